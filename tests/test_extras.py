@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -44,7 +45,9 @@ def test_the_base_install_needs_no_extra_and_rescoring_loads_only_what_it_uses()
     loaded = set(done.stdout.splitlines()[-1].split())
     assert "rescorer.engine.rescoring" in loaded
     unused = "commands.cluster", "lm.callbacks", "lm.neural", "formats.plugged_in"
-    assert not loaded & {"scipy", *(f"rescorer.{name}" for name in unused)}
+    for name in ("scipy", *(f"rescorer.{name}" for name in unused)):
+        assert find_spec(name), "a name that has moved would never be loaded"
+        assert name not in loaded
 
 
 @pytest.mark.parametrize(

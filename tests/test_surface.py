@@ -1,5 +1,6 @@
 """What is public stays as it is: tests/data/surface.txt lists it."""
 
+import pkgutil
 import re
 import shlex
 from pathlib import Path
@@ -34,3 +35,9 @@ def test_every_command_has_its_function():
     for name in COMMANDS:
         if name.count(" ") == 1:
             assert name.split()[1] in rescorer.__all__
+
+
+def test_no_module_hides_a_public_name():
+    """Importing `rescorer.wer`, the module, would replace `rescorer.wer`, the function."""
+    modules = {module.name for module in pkgutil.iter_modules(rescorer.__path__)}
+    assert "lattice" in modules and modules.isdisjoint(rescorer.__all__)

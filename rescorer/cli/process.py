@@ -18,6 +18,7 @@ from rescorer import __version__, progress
 from rescorer.cli.options import LazyGroup
 from rescorer.cli.speed import tune_process
 from rescorer.errors import RescorerError, log
+from rescorer.interrupts import CLEAN_UPS
 
 BAD_INPUT = 2
 CLOSED_PIPE = 141  # as a shell reports a program that SIGPIPE ended
@@ -141,9 +142,8 @@ def _stop_at_once_on_signals() -> None:
     def wait() -> None:
         while (number := reader.recv(1)[0]) not in signals:
             pass
-        # Nothing is staged unless that module is fully loaded, and nothing may delay the exit.
-        with suppress(Exception):
-            sys.modules["rescorer.formats.staging"].discard_unfinished()
+        for clean_up in CLEAN_UPS:
+            clean_up()
         with suppress(Exception):
             show_cursor = b"\x1b[?25h\n" if os.isatty(2) else b""
             os.write(2, show_cursor + b"Interrupted. No unfinished file was kept.\n")

@@ -4,7 +4,6 @@ docs/models.md specifies it. Loading runs no code from the file.
 """
 
 import dataclasses
-import importlib
 import json
 import mmap
 import struct
@@ -19,6 +18,7 @@ from rescorer.errors import RescorerError
 from rescorer.formats.opener import Input
 from rescorer.lm.protocol import is_stateful, name_of
 from rescorer.lm.storable import KINDS
+from rescorer.plugins import modules_in
 from rescorer.vocabulary import Vocabulary, encode
 
 NATIVE_MAGIC = b"\x89rescorer\r\n\x1a"
@@ -27,10 +27,7 @@ _PREFIX = struct.Struct("<12sIQ")  # magic, version, length of the description
 _ALIGNMENT = 64
 _DTYPES = ("|b1", "|u1", "<i2", "<i4", "<i8", "<f2", "<f4", "<f8")
 _ARRAY_KINDS: dict[object, str] = {Ints: "iu", Longs: "iu", Floats: "f", Doubles: "f"}
-_HOMES = (  # the modules with a @storable class
-    "lm.trie", "lm.ngram", "lm.grammar", "lm.mixture", "adaptation.boost", "adaptation.topics",
-    "adaptation.tmm", "adaptation.combination", "adaptation.recording", "adaptation.system",
-)  # fmt: skip
+_STORABLE_PACKAGES = ("lm", "adaptation")
 _DAMAGE = (
     ValueError,
     TypeError,
@@ -171,7 +168,7 @@ def _build(entry: dict[str, Any], earlier: list[Any], body: memoryview) -> Any:
         return np.frombuffer(body, dtype, count, entry["offset"]).reshape(entry["shape"])
     if kind == "vocabulary":
         return Vocabulary.from_lines(unpack(entry["lines"]).tobytes())
-    if kind not in KINDS and kind not in stored_kinds():
+    if kind not in KINDS and kind not in stored_kinds(kind):
         raise _Unknown(f"it holds an object of the unknown kind {kind!r}")
     added = entry["fields"].keys() - {field.name for field in dataclasses.fields(KINDS[kind])}
     if added:
@@ -204,7 +201,11 @@ def _fits(value: Any, wanted: Any) -> bool:
     return wanted is Any or not isinstance(wanted, type) or isinstance(value, wanted)
 
 
-def stored_kinds() -> dict[str, type]:
-    """Classes register themselves on import, which is put off until a file needs one."""
-    homes = [importlib.import_module(f"rescorer.{home}").__name__ for home in _HOMES]
-    return {kind: cls for kind, cls in KINDS.items() if cls.__module__ in homes}
+def stored_kinds(wanted: str | None = None) -> dict[str, type]:
+    """Classes register themselves on import, which goes on only until `wanted` is found."""
+    for _ in modules_in(*_STORABLE_PACKAGES):
+        if wanted in KINDS:
+            break
+    return {
+        k: cls for k, cls in KINDS.items() if cls.__module__.split(".")[1] in _STORABLE_PACKAGES
+    }

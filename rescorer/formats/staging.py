@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from rescorer.interrupts import CLEAN_UPS
+
 _unfinished: set[Path] = set()
 
 # Held while names are made or moved, so that a signal finds that work done or not begun.
@@ -43,6 +45,9 @@ def discard_unfinished() -> None:
     renaming.acquire()
     for path in list(_unfinished):
         _remove(path)
+
+
+CLEAN_UPS.append(discard_unfinished)
 
 
 def _remove(path: Path) -> None:

@@ -273,7 +273,7 @@ def test_a_traceback_needs_debug(cli, monkeypatch, error):
     def fail(*inputs, **options):
         raise error
 
-    monkeypatch.setattr("rescorer.score", fail, raising=False)
+    monkeypatch.setattr("rescorer.score", fail)
     done = cli("score", "lat")
     assert done.status == 2 and "Traceback" not in done.err and "--debug" in done.err
     with pytest.raises(error):

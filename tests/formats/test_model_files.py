@@ -5,6 +5,8 @@ import json
 import random
 import re
 import struct
+import subprocess
+import sys
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -204,6 +206,16 @@ def test_files_of_version_1_keep_their_scores(path):
     """These files are never written anew. `scores.json` has their scores."""
     wanted = json.loads((SAVED / "scores.json").read_text())[path.stem]
     assert saved_scores(path) == pytest.approx(wanted, abs=1e-4)
+
+
+@pytest.mark.parametrize("path", sorted(SAVED.glob("*.rescorer")), ids=lambda path: path.stem)
+def test_a_fresh_process_opens_it_and_saves_it_under_the_same_names(path, tmp_path):
+    """Here no class has registered its kind yet. A renamed kind or field would change the bytes."""
+    code = (
+        "import rescorer, sys; rescorer.save_model(rescorer.load_model(sys.argv[1]), sys.argv[2])"
+    )
+    subprocess.run([sys.executable, "-c", code, path, tmp_path / "again"], check=True)
+    assert (tmp_path / "again").read_bytes() == path.read_bytes()
 
 
 def test_every_kind_has_a_file_of_version_1():
