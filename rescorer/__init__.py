@@ -7,55 +7,55 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rescorer.commands.adapt import adapt
-    from rescorer.commands.auto import auto
-    from rescorer.commands.auto_results import AutoResult
-    from rescorer.commands.compare import compare
-    from rescorer.commands.convert import convert
-    from rescorer.commands.demo import demo
-    from rescorer.commands.files import load_model, save_model
-    from rescorer.commands.info import info
-    from rescorer.commands.ppl import ppl
-    from rescorer.commands.score import rescore, score
-    from rescorer.commands.second_pass import Hypothesis, SecondPass, Stream, Transcript
-    from rescorer.commands.train import train
+    from rescorer.api.adapt import adapt
+    from rescorer.api.auto import auto
+    from rescorer.api.compare import compare
+    from rescorer.api.convert import convert
+    from rescorer.api.demo import demo
+    from rescorer.api.info import info
+    from rescorer.api.models import load_model, save_model
+    from rescorer.api.ppl import ppl
+    from rescorer.api.score import rescore, score
+    from rescorer.api.second_pass import Hypothesis, SecondPass, Stream, Transcript
+    from rescorer.api.train import train
     from rescorer.engine.mbr import Word
-    from rescorer.errors import RescorerError
     from rescorer.evaluate.error_rate import ErrorRate
     from rescorer.evaluate.result import Result
     from rescorer.evaluate.significance import Comparison
+    from rescorer.experiment.results import AutoResult
     from rescorer.lm.perplexity import Perplexity
     from rescorer.lm.protocol import Model, SentenceModel
+    from rescorer.support.errors import RescorerError
 
 __version__ = "1.0.0"
 
 # Each is imported on first use, so that `rescorer --help` need not wait for NumPy.
 _HOMES = {
-    "AutoResult": "commands.auto_results",
+    "AutoResult": "experiment.results",
     "Comparison": "evaluate.significance",
     "ErrorRate": "evaluate.error_rate",
-    "Hypothesis": "commands.second_pass",
+    "Hypothesis": "api.second_pass",
     "Model": "lm.protocol",
     "Perplexity": "lm.perplexity",
-    "RescorerError": "errors",
+    "RescorerError": "support.errors",
     "Result": "evaluate.result",
-    "SecondPass": "commands.second_pass",
+    "SecondPass": "api.second_pass",
     "SentenceModel": "lm.protocol",
-    "Stream": "commands.second_pass",
-    "Transcript": "commands.second_pass",
+    "Stream": "api.second_pass",
+    "Transcript": "api.second_pass",
     "Word": "engine.mbr",
-    "adapt": "commands.adapt",
-    "auto": "commands.auto",
-    "compare": "commands.compare",
-    "convert": "commands.convert",
-    "demo": "commands.demo",
-    "info": "commands.info",
-    "load_model": "commands.files",
-    "ppl": "commands.ppl",
-    "rescore": "commands.score",
-    "save_model": "commands.files",
-    "score": "commands.score",
-    "train": "commands.train",
+    "adapt": "api.adapt",
+    "auto": "api.auto",
+    "compare": "api.compare",
+    "convert": "api.convert",
+    "demo": "api.demo",
+    "info": "api.info",
+    "load_model": "api.models",
+    "ppl": "api.ppl",
+    "rescore": "api.score",
+    "save_model": "api.models",
+    "score": "api.score",
+    "train": "api.train",
 }
 
 __all__ = [

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from rescorer import _core
-from rescorer.arrays import (
+from rescorer.support.arrays import (
     Array,
     Doubles,
     Floats,
@@ -18,7 +18,7 @@ from rescorer.arrays import (
     segment_ids,
     starts_of,
 )
-from rescorer.vocabulary import EPSILON, Vocabulary
+from rescorer.text.vocabulary import EPSILON, Vocabulary
 
 # What a lattice's cost columns hold:
 #   "graph": as in Kaldi, `graph` is a language model plus pronunciation and transition costs

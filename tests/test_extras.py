@@ -44,7 +44,7 @@ def test_the_base_install_needs_no_extra_and_rescoring_loads_only_what_it_uses()
     assert done.returncode == 0, done.stderr
     loaded = set(done.stdout.splitlines()[-1].split())
     assert "rescorer.engine.rescoring" in loaded
-    unused = "commands.cluster", "lm.callbacks", "lm.neural", "formats.plugged_in"
+    unused = "run.cluster", "lm.callbacks", "lm.neural", "formats.plugins"
     for name in ("scipy", *(f"rescorer.{name}" for name in unused)):
         assert find_spec(name), "a name that has moved would never be loaded"
         assert name not in loaded

@@ -8,7 +8,7 @@ import pytest
 from support.brute_force import TABLE, Arpa, write_table
 
 import rescorer
-from rescorer import limits
+from rescorer.support import limits
 
 LATTICE = "u\n0 1 1 1,2,3\n1 2 2 1,2,4\n2 3 1 1,2,5\n3 0,0,\n\n"
 
@@ -51,7 +51,7 @@ def test_a_limit_refuses_and_names_its_variable(cli, monkeypatch, name, value, c
 
 
 def test_a_file_that_inflates_without_end_is_refused(cli, monkeypatch):
-    monkeypatch.setattr("rescorer.formats.opener._ALWAYS_INFLATED", 1 << 20)
+    monkeypatch.setattr("rescorer.files.input._ALWAYS_INFLATED", 1 << 20)
     Path("bomb.gz").write_bytes(gzip.compress(b"a b\n" * (8 << 20))[:-4])
     done = cli("ppl", "lm.arpa", "bomb.gz")
     # Reading on to the end would have found that the file is cut short.

@@ -10,7 +10,7 @@ import pytest
 from support.demo_lattices import DEMO
 
 import rescorer
-from rescorer.formats.plugged_in import installed_formats
+from rescorer.formats.plugins import installed_formats
 
 PAGE = (Path(__file__).parents[1] / "docs" / "plugins.md").read_text("utf-8")
 BLOCKS = dict(re.findall(r"^```(\w+)\n(.*?)^```$", PAGE, re.M | re.S))

@@ -20,17 +20,17 @@ import rescorer
 from rescorer.engine.rescoring import OldModelRemover
 from rescorer.engine.search import prune
 from rescorer.engine.weights import Weights
+from rescorer.files.output import write_lines
 from rescorer.formats.base import FormatOptions
-from rescorer.formats.kaldi_writer import open_decode_directory
-from rescorer.formats.lattices import open_source
-from rescorer.formats.output import write_lines
+from rescorer.formats.corpus import read_corpus
+from rescorer.formats.kaldi.writer import open_decode_directory
+from rescorer.formats.source import open_source
 from rescorer.formats.symbols import read_symbols, write_symbols
-from rescorer.formats.text import read_corpus
-from rescorer.formats.transcripts import read_transcripts
+from rescorer.formats.transcripts.detect import read_transcripts
 from rescorer.lattice import Lattice
 from rescorer.lm.counts import count_ngrams
 from rescorer.lm.smoothing import kneser_ney
-from rescorer.vocabulary import Vocabulary
+from rescorer.text.vocabulary import Vocabulary
 
 SOURCES = Path(__file__).resolve().parents[1] / "rescorer" / "demo_data"
 SETS = ("dev", "test")

@@ -15,11 +15,11 @@ from pathlib import Path
 from typing import Any
 
 import rescorer
+from rescorer.files.output import write_lines
+from rescorer.files.staging import scratch_folder
 from rescorer.formats.base import FormatOptions
-from rescorer.formats.espnet import open_decode_directory
-from rescorer.formats.lattices import open_source
-from rescorer.formats.output import write_lines
-from rescorer.formats.staging import scratch_folder
+from rescorer.formats.nbest.espnet import open_decode_directory
+from rescorer.formats.source import open_source
 from rescorer.lattice import Lattice
 
 load_once = cache(rescorer.load_model)

@@ -15,9 +15,9 @@ from typing import Any
 from experiment import Experiment, Task, parser_for, run
 
 import rescorer
-from rescorer.adaptation.tmm import WEIGHT, TopicalMixture
-from rescorer.commands.methods.material import estimate
-from rescorer.lm.corpus import Corpus
+from rescorer.lm.topic_mixture import WEIGHT, TopicalMixture
+from rescorer.methods.inputs import estimate
+from rescorer.text.corpus import Corpus
 
 
 def systems(experiment: Experiment, task: Task, trigram: Any) -> Iterator[tuple[str, Any]]:

@@ -18,13 +18,13 @@ import numpy as np
 from experiment import Experiment, Task, parser_for, run
 
 import rescorer
-from rescorer.adaptation.augment import DECAYS, NEIGHBOURS, AugmentedBigram, BigramTable
-from rescorer.adaptation.history_space import history_vectors
-from rescorer.adaptation.maxent import AROUND_A_MODEL, HierarchicalMaxEnt, Sigmas
-from rescorer.adaptation.mdi import MARGINALS
-from rescorer.commands.methods.material import estimate
 from rescorer.lm.counts import count_ngrams
 from rescorer.lm.ngram import NgramModel
+from rescorer.methods.augment.history_space import history_vectors
+from rescorer.methods.augment.model import DECAYS, NEIGHBOURS, AugmentedBigram, BigramTable
+from rescorer.methods.inputs import estimate
+from rescorer.methods.maxent.model import AROUND_A_MODEL, HierarchicalMaxEnt, Sigmas
+from rescorer.methods.mdi import MARGINALS
 
 Systems = Iterator[tuple[str, Task, Any]]
 

@@ -13,19 +13,19 @@ from typing import Any
 import numpy as np
 
 from rescorer import RescorerError, Result
-from rescorer.arrays import Array
-from rescorer.commands import loading
-from rescorer.commands.decoding import Request, open_input, prepare
 from rescorer.engine.rescoring import OldModelRemover, Rescorer
 from rescorer.engine.weights import Weights
-from rescorer.errors import check_range, input_error
-from rescorer.evaluate.pipeline import Numbered, Outcome, Pipeline, without_lattice
 from rescorer.evaluate.result import summarize
-from rescorer.formats.text import match_case, read_corpus
+from rescorer.formats.corpus import match_case, read_corpus
 from rescorer.lattice import Lattice
-from rescorer.lm.corpus import Corpus
 from rescorer.lm.perplexity import token_log_probs
-from rescorer.vocabulary import START, split_words
+from rescorer.run import inputs as loading
+from rescorer.run.batch import Request, open_input, prepare
+from rescorer.run.pipeline import Numbered, Outcome, Pipeline, without_lattice
+from rescorer.support.arrays import Array
+from rescorer.support.errors import check_range, input_error
+from rescorer.text.corpus import Corpus
+from rescorer.text.vocabulary import START, split_words
 
 FIRST_PASS = "First pass"
 SPLITS = ("dev", "test")

@@ -16,10 +16,10 @@ import numpy as np
 from experiment import Experiment, first_share, parser_for, run
 
 import rescorer
-from rescorer.errors import check_range
 from rescorer.lm.counts import count_ngrams
 from rescorer.lm.perplexity import unknown_tokens
 from rescorer.lm.smoothing import smooth
+from rescorer.support.errors import check_range
 
 
 def main(options: argparse.Namespace) -> None:

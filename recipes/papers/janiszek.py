@@ -14,10 +14,10 @@ from itertools import product
 from experiment import FIRST_PASS, Experiment, Task, parser_for, run
 
 from rescorer import ErrorRate
-from rescorer.adaptation.augment import DECAYS, NEIGHBOURS, AugmentedBigram, BigramTable
-from rescorer.adaptation.history_space import history_vectors
-from rescorer.experiment.history_selection import alphas_of, prepare_lattices, select_histories
 from rescorer.lm.counts import count_ngrams
+from rescorer.methods.augment.history_selection import alphas_of, prepare_lattices, select_histories
+from rescorer.methods.augment.history_space import history_vectors
+from rescorer.methods.augment.model import DECAYS, NEIGHBOURS, AugmentedBigram, BigramTable
 
 AS_PRINTED = "A1, raw vectors, K = 77, D = 1"
 

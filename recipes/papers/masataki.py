@@ -14,9 +14,9 @@ from itertools import product
 from experiment import Experiment, parser_for, run
 
 import rescorer
-from rescorer.lm.corpus import Corpus
 from rescorer.lm.counts import count_ngrams
 from rescorer.lm.smoothing import SMOOTHINGS, smooth
+from rescorer.text.corpus import Corpus
 
 MODELS = ("Independent", "Dependent", "Adapted")
 ORDERS = {2: "bigram", 3: "trigram"}

@@ -14,9 +14,9 @@ from typing import Any
 from experiment import Experiment, first_share, parser_for, run
 
 import rescorer
-from rescorer.adaptation.maxent import BACKGROUND, HierarchicalMaxEnt, Sigmas
-from rescorer.commands.methods.material import estimate
-from rescorer.errors import check_range
+from rescorer.methods.inputs import estimate
+from rescorer.methods.maxent.model import BACKGROUND, HierarchicalMaxEnt, Sigmas
+from rescorer.support.errors import check_range
 
 SYSTEMS = ("Pooled n-gram", "Interpolated n-gram", "Interpolated ME", "Adapted ME")
 

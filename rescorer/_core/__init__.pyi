@@ -1,6 +1,6 @@
 from collections.abc import Callable
 
-from rescorer.arrays import Doubles, Floats, Ints, Longs, Mask, Octets
+from rescorer.support.arrays import Doubles, Floats, Ints, Longs, Mask, Octets
 
 _Buffer = bytes | bytearray | memoryview | Octets
 # source, target (-1 for a final weight), word, graph, acoustic, alignment offset and length

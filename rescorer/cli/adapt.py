@@ -3,9 +3,9 @@ from typing import Any
 
 import click
 
-from rescorer import plugins
 from rescorer.cli import options
 from rescorer.cli.methods import shared
+from rescorer.support import plugins
 
 METHODS = ("mdi", "count-merge", "interpolate", "tmm", "map", "maxent", "augment", "boost")
 

@@ -7,7 +7,7 @@ from rescorer.cli import options
 from rescorer.cli.results import SOME_FAILED
 
 if TYPE_CHECKING:
-    from rescorer.commands.auto_results import AutoResult
+    from rescorer.experiment.results import AutoResult
 
 
 @click.command("auto")

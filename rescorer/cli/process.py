@@ -14,11 +14,12 @@ from typing import NoReturn
 
 import click
 
-from rescorer import __version__, progress
+from rescorer import __version__
 from rescorer.cli.options import LazyGroup
 from rescorer.cli.speed import tune_process
-from rescorer.errors import RescorerError, log
-from rescorer.interrupts import CLEAN_UPS
+from rescorer.support import progress
+from rescorer.support.errors import RescorerError, log
+from rescorer.support.interrupts import CLEAN_UPS
 
 BAD_INPUT = 2
 CLOSED_PIPE = 141  # as a shell reports a program that SIGPIPE ended

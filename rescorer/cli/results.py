@@ -17,7 +17,7 @@ def run_and_print(
     import sys
     from contextlib import redirect_stdout
 
-    from rescorer.formats.lattices import output_files
+    from rescorer.formats.source import output_files
 
     outputs = [
         *output_files(options.get("output")),

@@ -22,6 +22,6 @@ def command(**given: Any) -> None:
     Example:
       rescorer score-kaldi data/test data/lang exp/tri1/decode
     """
-    from rescorer.commands.score_kaldi import score_kaldi
+    from rescorer.api.score_kaldi import score_kaldi
 
     score_kaldi(**given)

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
-from rescorer import forking
+from rescorer.support import forking
 
 _STREAMING = ("score", "rescore", "ppl", "convert", "info", "score-kaldi")
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rescorer import _core
-from rescorer.arrays import Array, Floats, Ints, Mask
-from rescorer.errors import RescorerError, log
 from rescorer.lattice import Lattice
 from rescorer.lm.perplexity import vocabulary_of
 from rescorer.lm.protocol import name_of
-from rescorer.vocabulary import UNKNOWN_SPELLINGS, Vocabulary, fold_case
+from rescorer.support.arrays import Array, Floats, Ints, Mask
+from rescorer.support.errors import RescorerError, log
+from rescorer.text.vocabulary import UNKNOWN_SPELLINGS, Vocabulary, fold_case
 
 SKIP = -1  # the label of an arc that the model does not see
 NO_UNKNOWN_COST = 20.0  # of a word that a user's model lacks, if it has no <unk> either

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rescorer import _core, limits
-from rescorer.arrays import Array, Floats, Ints, Longs
+from rescorer import _core
 from rescorer.engine.binding import SKIP
 from rescorer.lm.checks import (
     ModelError,
@@ -20,6 +19,8 @@ from rescorer.lm.checks import (
 )
 from rescorer.lm.ngram import LOG_ZERO
 from rescorer.lm.protocol import MERGE_ORDER, has_sessions, is_composite
+from rescorer.support import limits
+from rescorer.support.arrays import Array, Floats, Ints, Longs
 
 __all__ = ["Expansion", "ModelError", "call_model", "checked_log_probs", "expand"]
 

@@ -5,13 +5,14 @@ from itertools import pairwise, repeat
 
 import numpy as np
 
-from rescorer import _core, limits
-from rescorer.arrays import Doubles, Ints, segment_ids
+from rescorer import _core
 from rescorer.engine.search import best_path, prune
 from rescorer.engine.weights import Weights
 from rescorer.formats.lists import TimedWord
 from rescorer.lattice import Lattice
-from rescorer.vocabulary import EPSILON, Vocabulary
+from rescorer.support import limits
+from rescorer.support.arrays import Doubles, Ints, segment_ids
+from rescorer.text.vocabulary import EPSILON, Vocabulary
 
 # Paths that cost this much more than the best cannot move a posterior by a visible amount.
 DEFAULT_BEAM = 12.0

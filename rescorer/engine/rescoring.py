@@ -6,19 +6,20 @@ from typing import Any, Literal
 
 import numpy as np
 
-from rescorer import _core, limits
-from rescorer.arrays import Floats
+from rescorer import _core
 from rescorer.engine.binding import Binder
 from rescorer.engine.expand import Expansion, ModelError, call_model, checked_log_probs, expand
 from rescorer.engine.search import nbest, prune, split_paths
 from rescorer.engine.weights import Weights
-from rescorer.errors import RescorerError
 from rescorer.lattice import Lattice
 from rescorer.lm.checks import check_costs
 from rescorer.lm.grammar import Grammar
 from rescorer.lm.ngram import LOG_ZERO
 from rescorer.lm.protocol import for_utterance, is_stateful
-from rescorer.vocabulary import fold_case
+from rescorer.support import limits
+from rescorer.support.arrays import Floats
+from rescorer.support.errors import RescorerError
+from rescorer.text.vocabulary import fold_case
 
 OldModel = Grammar | Literal["graph", "none"] | None
 DEFAULT_PATHS = 100

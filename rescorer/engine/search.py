@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from rescorer import _core
-from rescorer.arrays import Array, Floats, Ints, Longs, starts_of
 from rescorer.engine.weights import Grid, Weights
 from rescorer.lattice import Lattice
-from rescorer.vocabulary import decode
+from rescorer.support.arrays import Array, Floats, Ints, Longs, starts_of
+from rescorer.text.vocabulary import decode
 
 _NO_ARCS = np.zeros(0, np.int32)
 

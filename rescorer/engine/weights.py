@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from rescorer import limits
-from rescorer.arrays import Floats, Longs
-from rescorer.errors import RescorerError, check_range
 from rescorer.lattice import Costs, Lattice, LatticeError
+from rescorer.support import limits
+from rescorer.support.arrays import Floats, Longs
+from rescorer.support.errors import RescorerError, check_range
 
 Values = str | float | Iterable[float]
 _MAX_WEIGHT = 1e6

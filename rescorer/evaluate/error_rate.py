@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from rescorer import _core
-from rescorer.arrays import Ints
-from rescorer.vocabulary import encode, fold_case, split_words
+from rescorer.support.arrays import Ints
+from rescorer.text.vocabulary import encode, fold_case, split_words
 
 UNITS = ("word", "char")
 _MARKERS = frozenset(("<s>", "</s>"))

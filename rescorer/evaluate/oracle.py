@@ -7,11 +7,12 @@ from itertools import chain
 
 import numpy as np
 
-from rescorer import _core, limits
-from rescorer.arrays import Array, Floats, Ints, ranges, segment_ids, starts_of
+from rescorer import _core
 from rescorer.evaluate.error_rate import Normalizer, number_units
 from rescorer.lattice import Lattice, LatticeError
-from rescorer.vocabulary import Vocabulary, decode, encode, fold_case
+from rescorer.support import limits
+from rescorer.support.arrays import Array, Floats, Ints, ranges, segment_ids, starts_of
+from rescorer.text.vocabulary import Vocabulary, decode, encode, fold_case
 
 
 @dataclass(eq=False)

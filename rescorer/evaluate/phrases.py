@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rescorer.evaluate.error_rate import Normalizer
-from rescorer.vocabulary import split_words
+from rescorer.text.vocabulary import split_words
 
 
 @dataclass(frozen=True)

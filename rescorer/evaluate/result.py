@@ -8,7 +8,7 @@ import numpy as np
 
 from rescorer.engine.weights import Grid
 from rescorer.evaluate.error_rate import ErrorRate
-from rescorer.evaluate.pipeline import Decoded, Outcome
+from rescorer.run.pipeline import Decoded, Outcome
 
 if TYPE_CHECKING:
     from rescorer.evaluate.phrases import PhraseCounts

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from rescorer.arrays import Array, Longs
-from rescorer.errors import RescorerError
 from rescorer.evaluate.error_rate import ErrorRate
 from rescorer.evaluate.phrases import PhraseCounts
+from rescorer.support.arrays import Array, Longs
+from rescorer.support.errors import RescorerError
 
 CONFIDENCE = 0.95
 RESAMPLES = 10_000

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from rescorer.adaptation.combination import MIXTURE, Combination
 from rescorer.experiment.components import Components
+from rescorer.system.combination import MIXTURE, Combination
 
 # Rounded from tuning on read English. Each is a weight, and the column's usual value for a word.
 _LINEAR = {

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from rescorer import progress
-from rescorer.adaptation.recording import Documents
-from rescorer.adaptation.system import HISTORY, Domain, WordClasses
-from rescorer.arrays import Doubles, Floats
 from rescorer.experiment.steps import Steps, fingerprint
 from rescorer.lm.classes import FIXED, cluster_words
-from rescorer.lm.corpus import Corpus
 from rescorer.lm.counts import Counts, count_ngrams
 from rescorer.lm.marginals import stationary
 from rescorer.lm.ngram import NgramModel
 from rescorer.lm.smoothing import kneser_ney
-from rescorer.parallel import count_jobs, ordered_map
-from rescorer.vocabulary import END, MARKERS, START, Vocabulary
+from rescorer.support import progress
+from rescorer.support.arrays import Doubles, Floats
+from rescorer.support.parallel import count_jobs, ordered_map
+from rescorer.system.model import HISTORY, Domain, WordClasses
+from rescorer.system.recording import Documents
+from rescorer.text.corpus import Corpus
+from rescorer.text.vocabulary import END, MARKERS, START, Vocabulary
 
 ORDER = HISTORY + 1
 _CLASS_SHARES = (1 / 50, 1 / 16, 1 / 7, 1 / 3.5)  # of the square root of the number of words

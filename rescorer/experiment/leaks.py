@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from rescorer.lm.corpus import Corpus
-from rescorer.vocabulary import END, START, UNKNOWN, fold_case
+from rescorer.text.corpus import Corpus
+from rescorer.text.vocabulary import END, START, UNKNOWN, fold_case
 
 _TELLING = 8  # words; a shorter sentence may well recur by chance
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)

@@ -5,19 +5,19 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
-from rescorer import progress
-from rescorer.adaptation.combination import Combination
 from rescorer.engine.mbr import confusion_network
 from rescorer.engine.search import best_path
 from rescorer.engine.weights import Grid, Weights
 from rescorer.evaluate.error_rate import ErrorRate, error_rate
-from rescorer.evaluate.pipeline import Pipeline
 from rescorer.evaluate.result import GridPoint, summarize
 from rescorer.experiment.candidates import Candidate
 from rescorer.experiment.steps import Steps, fingerprint
 from rescorer.experiment.tuning import Example, average, tune
 from rescorer.lattice import Lattice
-from rescorer.parallel import ordered_map
+from rescorer.run.pipeline import Pipeline
+from rescorer.support import progress
+from rescorer.support.parallel import ordered_map
+from rescorer.system.combination import Combination
 
 FOLDS = 4
 DEFAULT_SHARPNESS = 0.7

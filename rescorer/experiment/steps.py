@@ -12,13 +12,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rescorer import __version__
-from rescorer.errors import RescorerError, log
-from rescorer.formats.models import write_model
-from rescorer.formats.native import read_native
-from rescorer.formats.opener import Input
-from rescorer.formats.output import write_lines
+from rescorer.files.input import Input
+from rescorer.files.output import write_lines
+from rescorer.formats.models.detect import write_model
+from rescorer.formats.models.native import read_native
 from rescorer.lm.protocol import for_utterance
 from rescorer.lm.storable import storable
+from rescorer.support.errors import RescorerError, log
 
 T = TypeVar("T")
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rescorer.adaptation.combination import MIXTURE, Combination
-from rescorer.arrays import Doubles, Floats, starts_of
 from rescorer.engine.weights import Weights
 from rescorer.evaluate.oracle import UnitLattice
 from rescorer.lattice import Lattice
+from rescorer.support.arrays import Doubles, Floats, starts_of
+from rescorer.system.combination import MIXTURE, Combination
 
 # Posteriors are sharpened while tuning. Otherwise the optimiser would sharpen them itself, by
 # inflating the LM weights against the fixed acoustic one.

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from rescorer.errors import log
-from rescorer.formats.opener import Input, PathLike
-from rescorer.formats.output import open_output
+from rescorer.files.input import Input, PathLike
+from rescorer.files.output import open_output
 from rescorer.formats.symbols import SymbolTable
 from rescorer.lattice import FRAME_SHIFT, Failure, Lattice
+from rescorer.support.errors import log
 
 # "structure" is the sharing between paths, "two costs" the split into acoustic and graph.
 # A writer is given only what its format holds: lists, or lattices whose one cost is `acoustic`.

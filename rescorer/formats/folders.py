@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import unquote
 
-from rescorer.errors import input_error
-from rescorer.formats.opener import BytesInput, Input, PathLike
-from rescorer.formats.output import open_output, output_directory
-from rescorer.vocabulary import encode
+from rescorer.files.input import BytesInput, Input, PathLike
+from rescorer.files.output import open_output, output_directory
+from rescorer.support.errors import input_error
+from rescorer.text.vocabulary import encode
 
 # Takes an utterance id and its record.
 RecordWriter = Callable[[str, bytes], None]

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from rescorer.formats.opener import HEAD_BYTES, Input
-from rescorer.vocabulary import encode, split_words
+from rescorer.files.input import HEAD_BYTES, Input
+from rescorer.text.vocabulary import encode, split_words
 
 Transcripts = dict[str, list[str]]
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rescorer import _core
-from rescorer.arrays import Array, Ints, Longs, starts_of
 from rescorer.lattice import Costs, Failure, Lattice, LatticeError, Payload
-from rescorer.vocabulary import EPSILON, decode, split_words
+from rescorer.support.arrays import Array, Ints, Longs, starts_of
+from rescorer.text.vocabulary import EPSILON, decode, split_words
 
 
 class TimedWord(NamedTuple):

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from rescorer.errors import RescorerError, import_extra
+from rescorer.files.input import BytesInput
 from rescorer.formats.base import FormatOptions
-from rescorer.formats.columns import Layout, Place, Row
-from rescorer.formats.json_lists import as_row
-from rescorer.formats.lattices import open_source
-from rescorer.formats.opener import BytesInput
-from rescorer.formats.openfst import format_fst, read_fst
+from rescorer.formats.graphs.openfst import format_fst, read_fst
+from rescorer.formats.nbest.columns import Layout, Place, Row
+from rescorer.formats.nbest.json_lists import as_row
+from rescorer.formats.source import open_source
 from rescorer.formats.symbols import SymbolTable
 from rescorer.lattice import Failure, Lattice
+from rescorer.support.errors import RescorerError, import_extra
 
 
 def _usable(item: Lattice | Failure) -> Lattice:

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from rescorer.errors import log
-from rescorer.formats.models import model_format
-from rescorer.formats.opener import Input
-from rescorer.vocabulary import split_words
+from rescorer.files.input import Input
+from rescorer.formats.models.detect import model_format
+from rescorer.support.errors import log
+from rescorer.text.vocabulary import split_words
 
 _NUMBER = re.compile(r":?([-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?)", re.ASCII | re.IGNORECASE)
 

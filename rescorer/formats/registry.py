@@ -3,33 +3,33 @@
 import importlib
 from collections.abc import Iterator
 
-from rescorer.errors import RescorerError
 from rescorer.formats.base import LatticeFormat
+from rescorer.support.errors import RescorerError
 
 # Each has a list FORMATS. They are imported one by one, so Kaldi's users wait for no other.
 _MODULES = (
-    "kaldi",
-    "slf",
-    "espnet",
-    "kaldi_linear",
-    "openfst",
-    "plf",
-    "json_lists",
-    "tables",
-    "hypotheses",
+    "kaldi.layout",
+    "graphs.slf",
+    "nbest.espnet",
+    "nbest.kaldi_linear",
+    "graphs.openfst",
+    "graphs.plf",
+    "nbest.json_lists",
+    "nbest.tables",
+    "transcripts.hypotheses",
 )
 
 
 def all_formats() -> Iterator[LatticeFormat]:
     for name in _MODULES:
-        if name == "hypotheses":  # which take any text
-            yield from importlib.import_module("rescorer.formats.plugged_in").installed_formats()
+        if name == "transcripts.hypotheses":  # which take any text
+            yield from importlib.import_module("rescorer.formats.plugins").installed_formats()
         yield from importlib.import_module(f"rescorer.formats.{name}").FORMATS
 
 
 def format_named(name: str) -> LatticeFormat:
     if name == "text":  # the last in line, and the most often asked for
-        return importlib.import_module("rescorer.formats.hypotheses").TEXT
+        return importlib.import_module("rescorer.formats.transcripts.hypotheses").TEXT
     for candidate in all_formats():
         if candidate.name == name:
             return candidate

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from rescorer import _core, limits
-from rescorer.arrays import Array
-from rescorer.errors import input_error
-from rescorer.formats.opener import Input, PathLike
-from rescorer.formats.output import write_lines
-from rescorer.vocabulary import Vocabulary, split_words
+from rescorer import _core
+from rescorer.files.input import Input, PathLike
+from rescorer.files.output import write_lines
+from rescorer.support import limits
+from rescorer.support.arrays import Array
+from rescorer.support.errors import input_error
+from rescorer.text.vocabulary import Vocabulary, split_words
 
 
 class SymbolTable(Vocabulary):

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from rescorer import limits
-from rescorer.arrays import Array, Floats, Longs
-from rescorer.errors import RescorerError
 from rescorer.lm.checks import call_model, checked_advance, checked_log_probs, checked_start
 from rescorer.lm.protocol import MERGE_ORDER, is_stateful
-from rescorer.vocabulary import Vocabulary
+from rescorer.support import limits
+from rescorer.support.arrays import Array, Floats, Longs
+from rescorer.support.errors import RescorerError
+from rescorer.text.vocabulary import Vocabulary
 
 # One lock for all, since two callbacks may well share a network or a session behind our back.
 _TURN = threading.RLock()

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from rescorer.arrays import Array, Floats, Longs
-from rescorer.errors import RescorerError
 from rescorer.lm.ngram import LOG_ZERO
 from rescorer.lm.protocol import has_sessions, name_of
+from rescorer.support.arrays import Array, Floats, Longs
+from rescorer.support.errors import RescorerError
 
 _HUGE = 1e9
 

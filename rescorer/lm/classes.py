@@ -3,9 +3,9 @@
 import numpy as np
 
 from rescorer import _core
-from rescorer.arrays import Ints
 from rescorer.lm.counts import Counts
-from rescorer.vocabulary import END, UNKNOWN
+from rescorer.support.arrays import Ints
+from rescorer.text.vocabulary import END, UNKNOWN
 
 FIXED = END + 1  # each marker is a class of its own, with its own id
 

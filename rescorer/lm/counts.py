@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rescorer import _core, limits, progress
-from rescorer.arrays import Array, Floats, Ints
-from rescorer.errors import RescorerError, check_range
-from rescorer.lm.corpus import Corpus
+from rescorer import _core
 from rescorer.lm.trie import Trie
-from rescorer.vocabulary import START, Vocabulary
+from rescorer.support import limits, progress
+from rescorer.support.arrays import Array, Floats, Ints
+from rescorer.support.errors import RescorerError, check_range
+from rescorer.text.corpus import Corpus
+from rescorer.text.vocabulary import START, Vocabulary
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rescorer.arrays import Array, Doubles, Floats
+from rescorer.support.arrays import Array, Doubles, Floats
 
 FALLBACK_DISCOUNTS = np.array([0.0, 0.5, 1.0, 1.5])
 _KATZ_HIGHEST = 7  # counts above this are trusted as they are

@@ -6,14 +6,15 @@ from threading import Lock
 
 import numpy as np
 
-from rescorer import _core, limits
-from rescorer.arrays import Array, Floats, Ints, Longs, Mask, ranges, starts_of
-from rescorer.errors import RescorerError
+from rescorer import _core
 from rescorer.lm.checks import check_costs
 from rescorer.lm.ngram import IMPOSSIBLE, LOG_ZERO, NgramModel, unknown_offset
 from rescorer.lm.storable import storable
 from rescorer.lm.trie import Trie
-from rescorer.vocabulary import END, START, UNKNOWN, Vocabulary
+from rescorer.support import limits
+from rescorer.support.arrays import Array, Floats, Ints, Longs, Mask, ranges, starts_of
+from rescorer.support.errors import RescorerError
+from rescorer.text.vocabulary import END, START, UNKNOWN, Vocabulary
 
 EMPTY = -1  # the label of a back-off or ε arc
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from rescorer.arrays import Array, Floats, Longs
-from rescorer.errors import import_extra
 from rescorer.lm.ngram import LOG_ZERO, unknown_offset
-from rescorer.vocabulary import Vocabulary
+from rescorer.support.arrays import Array, Floats, Longs
+from rescorer.support.errors import import_extra
+from rescorer.text.vocabulary import Vocabulary
 
 
 class KenlmModel:

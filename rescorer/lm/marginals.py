@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rescorer.arrays import Array, Floats
 from rescorer.lm.ngram import NgramModel
-from rescorer.vocabulary import END, START
+from rescorer.support.arrays import Array, Floats
+from rescorer.text.vocabulary import END, START
 
 _PLAIN_STEPS, _MOST_STEPS = 12, 500
 

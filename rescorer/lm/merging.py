@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rescorer.arrays import Array, Doubles, Floats, Ints, ranges, segment_ids
-from rescorer.lm.corpus import Corpus
 from rescorer.lm.ngram import NgramModel
 from rescorer.lm.protocol import Part
 from rescorer.lm.trie import Trie
-from rescorer.vocabulary import START, UNKNOWN, Vocabulary
+from rescorer.support.arrays import Array, Doubles, Floats, Ints, ranges, segment_ids
+from rescorer.text.corpus import Corpus
+from rescorer.text.vocabulary import START, UNKNOWN, Vocabulary
 
 
 def union(

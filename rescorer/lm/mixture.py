@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from rescorer.arrays import Array, Doubles, Floats, Longs
-from rescorer.errors import RescorerError
-from rescorer.lm.corpus import Corpus
 from rescorer.lm.merging import Merger
 from rescorer.lm.ngram import IMPOSSIBLE, LOG_ZERO, NgramModel, unknown_offset
 from rescorer.lm.perplexity import token_log_probs
 from rescorer.lm.protocol import Composite, Part, for_utterance, name_of
 from rescorer.lm.storable import storable
-from rescorer.vocabulary import UNKNOWN, Vocabulary
+from rescorer.support.arrays import Array, Doubles, Floats, Longs
+from rescorer.support.errors import RescorerError
+from rescorer.text.corpus import Corpus
+from rescorer.text.vocabulary import UNKNOWN, Vocabulary
 
 
 def widen(model: Any, vocabulary: Vocabulary) -> Part:

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from rescorer import _core
-from rescorer.arrays import Array, Floats, Ints, Longs
-from rescorer.lm.corpus import Corpus
 from rescorer.lm.storable import storable
 from rescorer.lm.trie import Trie
-from rescorer.vocabulary import END, START, UNKNOWN, Vocabulary
+from rescorer.support.arrays import Array, Floats, Ints, Longs
+from rescorer.text.corpus import Corpus
+from rescorer.text.vocabulary import END, START, UNKNOWN, Vocabulary
 
 LOG_ZERO = -99 * math.log(10)  # ARPA's stand-in for probability 0
 IMPOSSIBLE = LOG_ZERO + 1  # anything below this is probability 0

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from rescorer.arrays import Array, Doubles, Mask
-from rescorer.lm.corpus import Corpus
 from rescorer.lm.protocol import AnyModel, for_utterance, is_contextual, is_stateful
-from rescorer.vocabulary import START, UNKNOWN, UNKNOWN_SPELLINGS, Vocabulary
+from rescorer.support.arrays import Array, Doubles, Mask
+from rescorer.text.corpus import Corpus
+from rescorer.text.vocabulary import START, UNKNOWN, UNKNOWN_SPELLINGS, Vocabulary
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeGuard
 
-from rescorer.arrays import Array, Floats, Ints
+from rescorer.support.arrays import Array, Floats, Ints
 
 MERGE_ORDER = 4
 

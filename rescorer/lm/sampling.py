@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from rescorer.arrays import Array, Doubles, Ints
-from rescorer.lm.corpus import Corpus
 from rescorer.lm.ngram import NgramModel
 from rescorer.lm.perplexity import vocabulary_of
 from rescorer.lm.protocol import for_utterance
-from rescorer.vocabulary import END, START, UNKNOWN
+from rescorer.support.arrays import Array, Doubles, Ints
+from rescorer.text.corpus import Corpus
+from rescorer.text.vocabulary import END, START, UNKNOWN
 
 _CANDIDATES = 32
 _LONGEST = 60

@@ -5,9 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescorer import progress
-from rescorer.arrays import Floats, Mask
-from rescorer.errors import check_choice, log
 from rescorer.lm.counts import Counts
 from rescorer.lm.discounts import (
     FALLBACK_DISCOUNTS,
@@ -19,7 +16,10 @@ from rescorer.lm.discounts import (
 )
 from rescorer.lm.ngram import LOG_ZERO, NgramModel, safe_log
 from rescorer.lm.trie import Trie
-from rescorer.vocabulary import START, Vocabulary
+from rescorer.support import progress
+from rescorer.support.arrays import Floats, Mask
+from rescorer.support.errors import check_choice, log
+from rescorer.text.vocabulary import START, Vocabulary
 
 SMOOTHINGS = ("kneser-ney", "katz", "shift-beta", "witten-bell")
 _DISCOUNTS = {

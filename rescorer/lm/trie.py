@@ -7,9 +7,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from rescorer import _core
-from rescorer.arrays import Array, Doubles, Ints, Longs, Mask, segment_ids, starts_of
 from rescorer.lm.storable import storable
-from rescorer.parallel import ordered_map
+from rescorer.support.arrays import Array, Doubles, Ints, Longs, Mask, segment_ids, starts_of
+from rescorer.support.parallel import ordered_map
 
 _NGRAMS_A_TASK = 1 << 16
 

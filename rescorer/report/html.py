@@ -6,8 +6,8 @@ import re
 from importlib.resources import files
 
 from rescorer import __version__
-from rescorer.formats.opener import PathLike
-from rescorer.formats.output import open_output
+from rescorer.files.input import PathLike
+from rescorer.files.output import open_output
 from rescorer.report.content import MethodRow, Report
 from rescorer.report.sections import build_sections
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from rescorer.evaluate.error_rate import ErrorRate
-from rescorer.vocabulary import encode
+from rescorer.text.vocabulary import encode
 
 Alignment = Sequence[tuple[str | None, str | None]]
 

@@ -12,7 +12,7 @@ from rescorer.report.charts import grid_charts, weights_of
 from rescorer.report.content import MethodRow, Report
 from rescorer.report.utterances import Column, align_three, align_two, most_changed
 from rescorer.report.verdict import describe_test, verdict
-from rescorer.vocabulary import split_words
+from rescorer.text.vocabulary import split_words
 
 _WORDS_SHOWN = 10
 _MOST_GRID_CELLS = 2000

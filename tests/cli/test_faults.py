@@ -11,7 +11,7 @@ import pytest
 from support.brute_force import Arpa, write_table
 
 from rescorer import RescorerError
-from rescorer.formats import output
+from rescorer.files import output
 
 resource = pytest.importorskip("resource")
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's devices and O_TMPFILE")
@@ -89,7 +89,8 @@ ENDLESS_CALL = """
 import re, time
 import rescorer
 from rescorer.cli import main
-from rescorer import _core, forking
+from rescorer import _core
+from rescorer.support import forking
 
 def score(*inputs, **options):
     print("begun", flush=True)

@@ -19,7 +19,7 @@ from rescorer.engine.rescoring import OldModelRemover, Rescorer
 from rescorer.engine.weights import Weights
 from rescorer.lm.grammar import Grammar
 from rescorer.lm.mixture import Mixture
-from rescorer.vocabulary import Vocabulary
+from rescorer.text.vocabulary import Vocabulary
 
 WEIGHTS = Weights(10)
 

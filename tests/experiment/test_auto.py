@@ -87,7 +87,7 @@ def test_an_interrupted_run_resumes(finished, tmp_path, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("rescorer.experiment.auto.apply_to_test", interrupt)
+        patch.setattr("rescorer.experiment.procedure.apply_to_test", interrupt)
         rescorer.auto(**arguments(tmp_path))
     assert not any((tmp_path / name).exists() for name in FILES)
     monkeypatch.setattr(components, "cluster_words", interrupt)

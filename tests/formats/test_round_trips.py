@@ -10,14 +10,14 @@ from support.brute_force import Arcs
 from support.reading import near, paths, put, read
 
 import rescorer
-from rescorer.commands.fitting import Fitter
 from rescorer.engine.search import nbest
 from rescorer.engine.weights import Weights
 from rescorer.formats.base import FormatOptions
-from rescorer.formats.lattices import open_writer
 from rescorer.formats.lists import hypotheses_of
+from rescorer.formats.lossy import Fitter
 from rescorer.formats.registry import format_named
-from rescorer.formats.transcripts import read_transcripts
+from rescorer.formats.source import open_writer
+from rescorer.formats.transcripts.detect import read_transcripts
 from rescorer.lattice import Lattice
 
 LATTICES = {

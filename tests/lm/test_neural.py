@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import rescorer
-from rescorer.lm.neural import NeuralModel
+from rescorer.lm.neural.model import NeuralModel
 
 torch = pytest.importorskip("torch")
 transformers = pytest.importorskip("transformers")

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from support.methods import assert_is_distribution, distribution, sentences
 
-from rescorer.lm.corpus import Corpus
 from rescorer.lm.counts import count_ngrams
 from rescorer.lm.marginals import stationary
 from rescorer.lm.pruning import prune
 from rescorer.lm.smoothing import smooth
+from rescorer.text.corpus import Corpus
 
 ROWS = sentences(3, 150, words=6)
 

@@ -3,10 +3,10 @@ from collections import Counter
 import pytest
 from support.methods import BACKGROUND, DOMAIN, distribution
 
-from rescorer.commands.methods.material import estimate
-from rescorer.lm.corpus import Corpus
 from rescorer.lm.mixture import Mixture
 from rescorer.lm.sampling import sample_sentences
+from rescorer.methods.inputs import estimate
+from rescorer.text.corpus import Corpus
 
 
 def test_sentences_follow_the_model_and_not_the_guide():

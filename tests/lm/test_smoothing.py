@@ -6,10 +6,10 @@ import pytest
 from support import dense_ngrams as dense
 from support.methods import AWKWARD, BACKGROUND, assert_is_distribution
 
-from rescorer.lm.corpus import Corpus
 from rescorer.lm.counts import count_ngrams
 from rescorer.lm.discounts import amounts_taken, count_of_counts, good_turing_discounts
 from rescorer.lm.smoothing import SMOOTHINGS, smooth
+from rescorer.text.corpus import Corpus
 
 pytestmark = pytest.mark.filterwarnings("error")
 each_smoothing = pytest.mark.parametrize("smoothing", SMOOTHINGS)

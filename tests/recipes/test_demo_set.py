@@ -10,7 +10,7 @@ from rescorer.engine.rescoring import OldModelRemover
 from rescorer.engine.search import nbest
 from rescorer.engine.weights import Weights
 from rescorer.formats.base import FormatOptions
-from rescorer.formats.lattices import open_source
+from rescorer.formats.source import open_source
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rescorer.lattice import Lattice
-from rescorer.vocabulary import Vocabulary
+from rescorer.text.vocabulary import Vocabulary
 
 WORDS = ("a", "b", "ab", "cab")
 TABLE = Vocabulary(("<eps>", *WORDS, "<unk>", "#0", "<s>", "</s>"))

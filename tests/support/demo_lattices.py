@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 import rescorer
-from rescorer.adaptation.combination import Combination
+from rescorer.system.combination import Combination
 
 DEMO = Path(rescorer.__file__).parent / "demo_data"
 FIRST_PASS = {"words": DEMO / "words.txt", "old_lm": DEMO / "G.fst"}

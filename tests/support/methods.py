@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import rescorer
-from rescorer.engine.rescorers import make_rescorer
 from rescorer.engine.rescoring import list_paths
 from rescorer.engine.weights import Weights
 from rescorer.lattice import Lattice
-from rescorer.vocabulary import START
+from rescorer.run.models import make_rescorer
+from rescorer.text.vocabulary import START
 
 
 def sentences(seed, count, words=30, shift=0):

@@ -4,7 +4,7 @@ import pytest
 from support.brute_force import Arcs
 
 from rescorer.formats.base import FormatOptions
-from rescorer.formats.lattices import open_source
+from rescorer.formats.source import open_source
 from rescorer.formats.symbols import read_symbols
 from rescorer.lattice import Failure
 

@@ -5,7 +5,7 @@ import numpy as np
 from rescorer.engine.search import nbest
 from rescorer.engine.weights import Weights
 from rescorer.lattice import Lattice
-from rescorer.vocabulary import Vocabulary
+from rescorer.text.vocabulary import Vocabulary
 
 
 def sausage(key, slots, seed, spread=3.0):

@@ -17,12 +17,12 @@ from pathlib import Path
 import click
 
 import rescorer
-from rescorer import limits
+from rescorer.api.adapt import _HOMES, METHODS
 from rescorer.cli.process import cli, run
-from rescorer.commands.adapt import METHODS
-from rescorer.formats.models import MODEL_FORMATS
-from rescorer.formats.native import stored_kinds
+from rescorer.formats.models.detect import MODEL_FORMATS
+from rescorer.formats.models.native import stored_kinds
 from rescorer.formats.registry import all_formats
+from rescorer.support import limits
 
 FILES = {
     "words.txt": "<eps> 0\na 1\nb 2\nc 3\n",
@@ -113,7 +113,7 @@ def python_lines():
             if all(found is not other for _, other in waiting):
                 waiting.append((found.__name__, found))
     for method in METHODS:
-        module = importlib.import_module(f"rescorer.commands.methods.{method.replace('-', '_')}")
+        module = importlib.import_module(f"rescorer.methods.{_HOMES[method]}")
         yield from function_lines(f"adapt[{method}]", module.adapt, 1)
 
 

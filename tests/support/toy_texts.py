@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rescorer.lm.corpus import Corpus
-from rescorer.vocabulary import START
+from rescorer.text.corpus import Corpus
+from rescorer.text.vocabulary import START
 
 
 def markov_sentences(seed, count, words="abcdefgh", chain=None):

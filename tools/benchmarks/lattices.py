@@ -15,7 +15,7 @@ _GRID = "Rescore and score 33 grid points"
 _ONE_POINT = "--lmwt", 10, "--wip", 0
 _READ = """
 import sys
-from rescorer.formats.lattices import FormatOptions, open_source
+from rescorer.formats.source import FormatOptions, open_source
 print(sum(lattice.num_arcs for lattice in open_source(sys.argv[1:], FormatOptions())))
 """
 

@@ -36,10 +36,10 @@ def _measure(folder: str, count: int) -> dict[str, tuple[float, float, float]]:
     import transformers
 
     from rescorer.formats.base import FormatOptions
-    from rescorer.formats.lattices import open_source
     from rescorer.formats.lists import hypotheses_of
+    from rescorer.formats.source import open_source
     from rescorer.lattice import Lattice
-    from rescorer.lm.neural import load_neural
+    from rescorer.lm.neural.model import load_neural
 
     model = load_neural(MODEL)
     untouched = transformers.AutoModelForCausalLM.from_pretrained(MODEL).eval()

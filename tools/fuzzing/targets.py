@@ -18,28 +18,28 @@ from fuzzing import mutations, samples
 from fuzzing.sanitizers import ROOT
 from fuzzing.uses import DEEP_SHARE, GRID, WEIGHTS, Workbench
 from rescorer import adapt, train
-from rescorer.adaptation.combination import MIXTURE, Combination
-from rescorer.adaptation.recording import Documents
-from rescorer.adaptation.system import Domain, System, WordClasses
-from rescorer.commands.methods.recognised import read_decoded
 from rescorer.engine.search import best_strings, nbest
 from rescorer.evaluate.error_rate import Normalizer, error_rate
+from rescorer.files.input import Input
 from rescorer.formats.base import FormatOptions, LatticeFormat
+from rescorer.formats.corpus import read_corpus, read_word_list
 from rescorer.formats.folders import files_in
-from rescorer.formats.kaldi_tables import ExtraScores, read_numbers
-from rescorer.formats.lattices import open_source, open_writer
-from rescorer.formats.models import read_model, write_model
-from rescorer.formats.ngram_counts import read_counts
-from rescorer.formats.opener import Input
+from rescorer.formats.kaldi.tables import ExtraScores, read_numbers
+from rescorer.formats.models.detect import read_model, write_model
+from rescorer.formats.models.ngram_counts import read_counts
 from rescorer.formats.phrase_list import read_phrase_list
-from rescorer.formats.prose import normalize_prose
 from rescorer.formats.registry import all_formats, format_named
+from rescorer.formats.source import open_source, open_writer
 from rescorer.formats.symbols import read_symbols
-from rescorer.formats.text import read_corpus, read_word_list
-from rescorer.formats.transcripts import read_mapping, read_transcripts
+from rescorer.formats.transcripts.detect import read_mapping, read_transcripts
 from rescorer.lattice import Lattice
 from rescorer.lm.counts import count_ngrams
 from rescorer.lm.perplexity import perplexity
+from rescorer.methods.unsupervised import read_decoded
+from rescorer.system.combination import MIXTURE, Combination
+from rescorer.system.model import Domain, System, WordClasses
+from rescorer.system.recording import Documents
+from rescorer.text.prose import normalize_prose
 
 SAVED = ROOT / "tests" / "data" / "saved"  # the tests see to it that every kind is there
 SAME_PARSER = {"kaldi-nbest": "kaldi", "k2": "fst-text", "csv": "tsv"}

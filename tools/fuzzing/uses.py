@@ -9,24 +9,24 @@ from typing import Any
 
 from fuzzing import samples
 from rescorer.engine.mbr import confusion_network
-from rescorer.engine.rescorers import is_system, make_rescorer
 from rescorer.engine.rescoring import OldModelRemover
 from rescorer.engine.search import best_strings, nbest, posteriors, prune
 from rescorer.engine.weights import Grid, Weights
 from rescorer.evaluate.error_rate import Normalizer
 from rescorer.evaluate.oracle import oracle_words
-from rescorer.formats.arpa import write_arpa
+from rescorer.files.input import Input
 from rescorer.formats.base import FormatOptions, LatticeFormat
-from rescorer.formats.lattices import open_source
-from rescorer.formats.models import as_ngram, read_model
-from rescorer.formats.opener import Input
+from rescorer.formats.models.arpa import write_arpa
+from rescorer.formats.models.detect import as_ngram, read_model
 from rescorer.formats.registry import all_formats
+from rescorer.formats.source import open_source
 from rescorer.formats.symbols import read_symbols
 from rescorer.lattice import Lattice, LatticeError
-from rescorer.lm.corpus import Corpus
 from rescorer.lm.grammar import Grammar
 from rescorer.lm.ngram import NgramModel
 from rescorer.lm.perplexity import perplexity
+from rescorer.run.models import is_system, make_rescorer
+from rescorer.text.corpus import Corpus
 
 DEEP_SHARE = 0.15  # of the lattices and texts that are read get a use that costs more than reading
 WEIGHTS = Weights(10.0, 0.5)

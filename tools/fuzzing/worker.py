@@ -21,7 +21,7 @@ from typing import TYPE_CHECKING, Any
 from fuzzing import mutations
 from fuzzing.sanitizers import MEGABYTES, load_core
 from rescorer import RescorerError
-from rescorer.limits import WORD_ID
+from rescorer.support.limits import WORD_ID
 
 if TYPE_CHECKING:
     from fuzzing.targets import Target
@@ -154,8 +154,8 @@ def _run(target: "Target", job: dict[str, Any], deadline: float) -> None:
 def _prepare(core: str | None) -> None:
     if core is not None:
         load_core(core)
-    from rescorer import parallel
-    from rescorer.formats import opener
+    from rescorer.files import input as opener
+    from rescorer.support import parallel
 
     # Threads and megabyte buffers would cost far more than parsing does.
     parallel.count_jobs = lambda jobs: 1

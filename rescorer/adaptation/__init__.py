@@ -1,1 +1,0 @@
-"""Adaptation methods. Each is a function from models and text in memory to a model."""

@@ -1,0 +1,34 @@
+"""`demo`."""
+
+import shutil
+from pathlib import Path
+
+from rescorer.api.auto import auto
+from rescorer.experiment.results import AutoResult
+from rescorer.files.input import PathLike
+from rescorer.files.output import output_directory
+
+_DATA = Path(__file__).parents[1] / "demo_data"
+DEFAULT_OUTPUT = "rescorer-demo"
+
+
+def demo(output: PathLike = DEFAULT_OUTPUT) -> AutoResult:
+    """Runs `auto` on the packaged set: model-written text, spoken by a synthesiser.
+
+    The folder `output` gets `auto`'s files, and a copy of the set in `data` to try commands on.
+    """
+    result = auto(
+        dev=_DATA / "dev" / "decode",
+        dev_ref=_DATA / "dev" / "text",
+        test=_DATA / "test" / "decode",
+        ref=_DATA / "test" / "text",
+        words=_DATA / "words.txt",
+        old_lm=_DATA / "G.fst",
+        background=_DATA / "background.txt",
+        domain=_DATA / "domain.txt",
+        utt2doc=[_DATA / "dev" / "utt2doc", _DATA / "test" / "utt2doc"],
+        output=output,
+    )
+    with output_directory(Path(output, "data")) as staged:
+        shutil.copytree(_DATA, staged, copy_function=shutil.copyfile, dirs_exist_ok=True)
+    return result

@@ -1,0 +1,176 @@
+"""`info`."""
+
+import os
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from rescorer.files.input import Input, PathLike
+from rescorer.files.output import open_output, refuse_overwrite
+from rescorer.formats.base import FormatOptions
+from rescorer.formats.corpus import read_corpus, starts_with_ids
+from rescorer.formats.graphs.dot import format_dot
+from rescorer.formats.models.detect import model_format
+from rescorer.formats.registry import format_named
+from rescorer.formats.source import Source, open_source
+from rescorer.formats.symbols import looks_like_symbols, read_symbols
+from rescorer.lattice import FRAME_SHIFT, Failure, Lattice
+from rescorer.lm.grammar import Grammar
+from rescorer.lm.ngram import IMPOSSIBLE, NgramModel
+from rescorer.lm.protocol import name_of
+from rescorer.run import inputs as loading
+from rescorer.run.inspecting import opened
+from rescorer.run.models import is_system
+from rescorer.support import progress
+from rescorer.support.errors import check_range, input_error
+from rescorer.text.vocabulary import END, UNKNOWN, casing_of
+
+MAX_DRAWN_ARCS = 2000
+
+
+def info(
+    input: PathLike,
+    *,
+    dot: PathLike | None = None,
+    utterance: str | None = None,
+    words: PathLike | None = None,
+    encoding: str | None = None,
+    input_format: str | None = None,
+    frame_shift: float = FRAME_SHIFT,
+    allow_commands: bool = False,
+) -> dict[str, Any]:
+    """Describes lattices, lists, transcripts, a model, a symbol table or a text.
+
+    Each argument is the option of `rescorer info` with the same name; `input_format` is `--from`.
+    Returns the object that `--json` prints. Its `kind` says which of those the input is.
+    """
+    check_range("--frame-shift", frame_shift, 1e-6, 10)
+    table = loading.load_symbols(words, encoding)
+    options = FormatOptions(table, encoding, allow_commands, frame_shift)
+    with opened(input, encoding, input_format) as (file, is_model):
+        if is_model and isinstance(file, Input):
+            if dot is not None:
+                raise file.error(None, "this is a model, and --dot draws lattices", "Leave it out")
+            return _describe_model(file, loading.resolve_model(file, table, None, encoding))
+        source = open_source([file], options, input_format)
+        if isinstance(file, Input) and not (input_format or dot or utterance):
+            is_text = source.archives[0].format is format_named("text")
+            if is_text and looks_like_symbols(file):
+                return _describe_symbols(file)
+            if is_text and not starts_with_ids(file) and os.path.basename(file.name) != "text":
+                return _describe_text(file)
+        refuse_overwrite([dot], [input, *source.inputs])
+        return _describe_utterances(source, utterance, dot)
+
+
+def _describe_model(file: Input, model: Any) -> dict[str, Any]:
+    facts: dict[str, Any] = {"kind": "model", "format": model_format(file), "type": name_of(model)}
+    vocabulary = getattr(model, "vocabulary", None)
+    if vocabulary is not None:
+        facts |= {"vocabulary": len(vocabulary) - END - 1, "case": vocabulary.casing}
+    if isinstance(model, NgramModel):
+        facts |= {"type": "n-gram", "order": model.trie.order}
+        facts["ngrams"] = np.diff(model.trie.offsets)[1 : model.trie.order + 1].tolist()
+        facts["ngrams"][0] -= int((model.unigrams[[UNKNOWN, END]] < IMPOSSIBLE).sum())
+    elif isinstance(model, Grammar):
+        arcs = int(np.count_nonzero(model.label != END))
+        facts |= {"type": "grammar", "states": model.num_states, "arcs": arcs}
+    elif is_system(model):
+        facts |= {"type": "system", "domains": len(model.domains), "lmwt": model.lmwt}
+        facts |= {"mbr": model.mbr, "neural": model.neural}
+    if isinstance(model, (NgramModel, Grammar)):
+        has_unknown = model.unigrams[UNKNOWN] > IMPOSSIBLE
+        facts["unknown_word"] = model.vocabulary[UNKNOWN] if has_unknown else None
+    return facts
+
+
+def _describe_symbols(file: Input) -> dict[str, Any]:
+    table = read_symbols(file)
+    size = sum(map(bool, table))
+    return {"kind": "symbols", "format": "symbols", "vocabulary": size, "case": table.casing}
+
+
+def _describe_text(file: Input) -> dict[str, Any]:
+    corpus = read_corpus([file], ids=False)
+    sentences = len(corpus.document)
+    return {
+        "kind": "text",
+        "format": "text",
+        "documents": int(corpus.document[-1]) + 1,
+        "sentences": sentences,
+        "words": len(corpus.tokens) - 2 * sentences,
+        "vocabulary": len(corpus.vocabulary) - END - 1,
+        "case": corpus.vocabulary.casing,
+    }
+
+
+def _describe_utterances(source: Source, key: str | None, dot: PathLike | None) -> dict[str, Any]:
+    sums: Counter[str] = Counter()
+    vocabulary: set[str] = set()
+    extras: dict[str, None] = {}
+    failed, seconds = [], 0.0
+    first: Lattice | None = None
+    for item in progress.track(iter(source), "Utterances", None):
+        if key is not None and item.key != key:
+            continue
+        if isinstance(item, Failure):
+            failed.append(item.key)
+            continue
+        first = first or item
+        sums.update(_count(item))
+        vocabulary.update(item.vocabulary.spell(np.unique(item.word)[1:]))
+        extras |= dict.fromkeys(item.extras)
+        times = item.state_times()
+        seconds += 0.0 if times is None else float(times[-1] - times[0])
+    if first is None and (dot is not None or not failed):
+        cause = (
+            "there are no utterances" if key is None else f"there is no usable utterance {key!r}"
+        )
+        raise input_error(source.name, None, cause, "Check the input and the id")
+    if dot is not None and first is not None:
+        _draw(first, source, dot)
+    kind = "lattices" if sums["shared"] else "lists"
+    if first is not None and first.costs == "none":
+        kind = "transcripts"
+    sizes = {"lattices": ("states", "arcs"), "lists": ("hypotheses", "words")}.get(kind, ("words",))
+    return {
+        "kind": kind,
+        "format": source.archives[0].format.name,
+        "files": len(source.archives),
+        "utterances": sums["utterances"] + len(failed),
+        "empty": sums["empty"],
+        "failed": failed,
+        **{name: sums[name] for name in sizes},
+        "vocabulary": len(vocabulary),
+        "case": casing_of(vocabulary),
+        "costs": [name for name in ("acoustic", "graph") if sums[name]] + list(extras),
+        "seconds": round(seconds, 2) or None,
+        "alignments": bool(sums["aligned"]),
+    }
+
+
+def _count(lattice: Lattice) -> dict[str, int]:
+    if not lattice.num_arcs:
+        return {"utterances": 1, "empty": 1}
+    alignments = lattice.payload.alignments
+    return {
+        "utterances": 1,
+        "states": lattice.num_states - 1,
+        "arcs": int(np.count_nonzero(~lattice.is_final)),
+        "hypotheses": int(lattice.first_arc[1]),
+        "words": int(np.count_nonzero(lattice.word)),
+        "shared": not lattice.is_list,
+        "acoustic": bool(lattice.acoustic.any()),
+        "graph": bool(lattice.graph.any()),
+        "aligned": alignments is not None and bool(alignments.length.any()),
+    }
+
+
+def _draw(lattice: Lattice, source: Source, location: PathLike) -> None:
+    if lattice.num_arcs > MAX_DRAWN_ARCS:
+        cause = f"it has {lattice.num_arcs} arcs, and at most {MAX_DRAWN_ARCS} can be drawn"
+        remedy = "Choose another with --utterance, or draw what `convert --nbest 10` keeps"
+        raise input_error(source.name, f"utterance {lattice.key}", cause, remedy)
+    with open_output(location) as stream:
+        stream.write(format_dot(lattice))

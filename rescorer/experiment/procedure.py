@@ -1,0 +1,163 @@
+"""The experiment: build a system, tune and choose on dev, apply it to test."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from rescorer.engine.rescoring import Rescored
+from rescorer.engine.weights import Grid, Weights
+from rescorer.evaluate.error_rate import ErrorRate, error_rate
+from rescorer.evaluate.oracle import UnitLattice
+from rescorer.evaluate.result import GridPoint, summarize
+from rescorer.experiment.candidates import FIRST_PASS, Candidate, first_pass_combination
+from rescorer.experiment.selection import DEFAULT_SHARPNESS, Selection, Trial
+from rescorer.experiment.steps import Steps, fingerprint
+from rescorer.experiment.tuning import Example
+from rescorer.formats.source import Source
+from rescorer.lattice import Failure, Lattice, LatticeError
+from rescorer.run.pipeline import Outcome, Pipeline
+from rescorer.support import progress
+from rescorer.support.errors import input_error
+from rescorer.support.parallel import ordered_map
+from rescorer.system.model import System
+from rescorer.system.rescorer import SystemRescorer
+
+
+@dataclass(frozen=True)
+class Choice:
+    trials: Sequence[Trial]  # the first pass, then the candidates
+    chosen: Trial
+    grid: Sequence[GridPoint] | None = None  # on dev
+
+
+def tune_first_pass(dev: Source, pipeline: Pipeline, jobs: int | None) -> tuple[Trial, list[str]]:
+    """The input's own best weights, and the ids of the dev set."""
+    outcomes = list(progress.track(pipeline.run(dev.numbered(), jobs), "First pass on dev"))
+    if not any(outcome.decoded and outcome.key in pipeline.references for outcome in outcomes):
+        theirs, ours = list(pipeline.references)[:3], [outcome.key for outcome in outcomes[:3]]
+        cause = (
+            f"no usable utterance has a reference: its ids are such as {ours}, and theirs {theirs}"
+        )
+        raise input_error(dev.name, None, cause, "Give its references as --dev-ref")
+    # On a small set many points tie, and the usual weights are then the safest.
+    usual = pipeline.grid.points[pipeline.grid.default]
+    best = min(
+        summarize(outcomes, pipeline.grid, pipeline.references, "present").grid,
+        key=lambda p: (
+            p.counts and p.counts.errors,
+            abs(p.lmwt - usual.lmwt) + abs(p.wip - usual.wip),
+        ),
+    )
+    trial = Trial(
+        FIRST_PASS, first_pass_combination(), Weights(best.lmwt, best.wip), False, best.counts
+    )
+    return trial, [outcome.key for outcome in outcomes]
+
+
+def choose_by_default(first_pass: Trial, candidates: Sequence[Candidate], system: System) -> Choice:
+    """With no dev set: every method, at its starting weights."""
+    weights = Weights(system.lmwt, sharpness=DEFAULT_SHARPNESS)
+    chosen = Trial(candidates[-1].name, candidates[-1].start, weights, mbr=True)
+    return Choice([first_pass, chosen], chosen)
+
+
+def choose_on_dev(
+    dev: Source,
+    pipeline: Pipeline,
+    rescorer: SystemRescorer,
+    first_pass: Trial,
+    candidates: Sequence[Candidate],
+    quick: bool,
+    steps: Steps,
+    jobs: int | None,
+) -> Choice:
+    """Each lattice is expanded once; all tuning is arithmetic on its columns."""
+
+    def prepare(item: Lattice | Failure) -> Example | ErrorRate:
+        reference = pipeline.references.get(item.key)
+        if isinstance(item, Failure) or reference is None:
+            return ErrorRate()
+        try:
+            lattice = rescorer.with_columns(item).lattice.without_payload()
+            if lattice.num_arcs:
+                return Example(lattice, UnitLattice.of(lattice, reference, pipeline.normalize))
+        except LatticeError:
+            pass
+        return error_rate(reference, [])
+
+    rescorer.survey(dev, pipeline.recordings, jobs)
+    prepared = list(
+        progress.track(ordered_map(prepare, dev, jobs), "Scoring dev", len(pipeline.references))
+    )
+    examples = [item for item in prepared if isinstance(item, Example)]
+    if not examples:
+        raise input_error(dev.name, None, "every lattice is empty", "Give a dev set that decoded")
+    unanswered = sum((item for item in prepared if isinstance(item, ErrorRate)), ErrorRate())
+    weights = Weights(rescorer.model.lmwt)
+    selection = Selection(examples, pipeline, weights, unanswered, jobs)
+    key = fingerprint(weights, quick, selection.fold, *_contents(examples))
+    trials = [first_pass, *selection.run(candidates, quick, steps, key)]
+    chosen = min(reversed(trials), key=lambda trial: trial.dev.errors if trial.dev else 0)
+    return Choice(trials, chosen, selection.grid(chosen) if chosen.weights.lmwt else None)
+
+
+def _contents(examples: Sequence[Example]) -> Iterator[Any]:
+    for example in examples:
+        lattice, units = example.lattice, example.units
+        yield from (
+            lattice.target,
+            lattice.acoustic,
+            units.unit,
+            units.reference,
+            *lattice.extras.values(),
+        )
+
+
+def with_choice(system: System, trial: Trial) -> System:
+    weights = trial.weights
+    return replace(
+        system, combination=trial.combination, lmwt=weights.lmwt, wip=weights.wip,
+        sharpness=weights.sharpness, mbr=trial.mbr,
+    )  # fmt: skip
+
+
+class _AlsoDecoding:
+    """Rescores with the chosen system, and notes on the way what the others would have said."""
+
+    def __init__(self, rescorer: SystemRescorer, others: Sequence[Trial]) -> None:
+        self.rescorer, self.model, self.others = rescorer, rescorer.model, others
+        self.hypotheses: dict[str, list[list[str]]] = {}
+
+    def __call__(
+        self, lattice: Lattice, weights: Weights, earlier: Sequence[Sequence[str]] = ()
+    ) -> Rescored:
+        scored = self.rescorer.with_columns(lattice)
+        self.hypotheses[lattice.key] = [trial.hypothesis(scored.lattice) for trial in self.others]
+        return self.rescorer.combine(scored, lattice)
+
+
+def apply_to_test(
+    test: Source, pipeline: Pipeline, rescorer: SystemRescorer, choice: Choice, jobs: int | None
+) -> tuple[list[Outcome], Pipeline, dict[str, Mapping[str, ErrorRate]]]:
+    """One pass. Also returns the pipeline as run, and each utterance's errors under the trials that
+    were not chosen, which are only ever reported."""
+    others = [
+        trial for trial in choice.trials[1:] if trial is not choice.chosen and pipeline.references
+    ]
+    rescorer.survey(test, pipeline.recordings, jobs)
+    decoder = _AlsoDecoding(rescorer, others)
+    pipeline = replace(
+        pipeline, grid=Grid((choice.chosen.weights,)),
+        baseline_grid=Grid((choice.trials[0].weights,)),
+        rescorer=decoder, mbr=choice.chosen.mbr, oracle=bool(pipeline.references),
+    )  # fmt: skip
+    total = len(pipeline.references) or None
+    outcomes = list(progress.track(pipeline.run(test.numbered(), jobs), "Rescoring test", total))
+
+    def errors(i: int) -> dict[str, ErrorRate]:
+        said = {key: pipeline.normalize(words[i]) for key, words in decoder.hypotheses.items()}
+        return {
+            key: error_rate(words, said.get(key, ())) for key, words in pipeline.references.items()
+        }
+
+    return outcomes, pipeline, {trial.name: errors(i) for i, trial in enumerate(others)}

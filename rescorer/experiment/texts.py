@@ -1,0 +1,95 @@
+"""Reads `auto`'s background and domain texts, and writes them as the recogniser does."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from rescorer.files.input import Input, PathLike
+from rescorer.formats.corpus import match_case, read_corpus, text_files
+from rescorer.formats.models.detect import as_ngram, model_format
+from rescorer.formats.symbols import SymbolTable
+from rescorer.lm.ngram import NgramModel
+from rescorer.run import inputs as loading
+from rescorer.support.errors import input_error, log
+from rescorer.text.corpus import Corpus
+from rescorer.text.prose import normalize_prose, punctuated_share
+from rescorer.text.vocabulary import Vocabulary
+
+POOLED = "all"  # the name of the one domain, where the texts are not told apart
+_PROSE = 0.02  # the share of words with punctuation attached that marks a text as prose
+
+
+class Texts:
+    def __init__(
+        self,
+        heard: Sequence[str],
+        table: SymbolTable | None,
+        case: str,
+        ids: bool | None,
+        encoding: str | None,
+    ) -> None:
+        """`heard` is a sample of the recogniser's words."""
+        self.heard, self.table = Vocabulary(heard), table
+        self.case, self.ids, self.encoding = case, ids, encoding
+        self._punctuates = punctuated_share(self.heard, np.ones(len(heard))) > _PROSE
+
+    def background(self, background: Any) -> Corpus | NgramModel:
+        given = loading.as_list(background)
+        if all(map(loading.is_path, given)):
+            files = [Input(file, self.encoding) for path in given for file in text_files(path)]
+            if len(files) > 1 or not model_format(files[0]):
+                return self._read(files, "The background text", None)
+            background = files[0]
+        return as_ngram(
+            loading.resolve_model(background, None, self.table, self.encoding), "--background"
+        )
+
+    def domains(
+        self, domain: loading.Paths | None, utt2domain: Mapping[str, str], known: Vocabulary
+    ) -> dict[str, Corpus]:
+        """With `utt2domain`, each file or subfolder is the domain of its name."""
+        given = loading.as_list(domain)
+        if not given:
+            return {}
+        groups: dict[str, list[PathLike]] = {}
+        for path in given:
+            for file in text_files(path):
+                top = os.path.relpath(file, path).split(os.sep) if os.path.isdir(path) else []
+                name = top[0] if len(top) > 1 else Input(file).stem
+                if os.path.basename(file) in utt2domain.values():
+                    name = os.path.basename(file)
+                groups.setdefault(name if utt2domain else POOLED, []).append(file)
+        lacking = sorted(set(utt2domain.values()) - set(groups))
+        if lacking and len(lacking) == len(set(utt2domain.values())):
+            cause = f"no text is named after a domain of --utt2domain, such as {lacking[0]!r}"
+            raise input_error(
+                given[0], None, cause, "Name each file after its domain, or leave --utt2domain out"
+            )
+        if lacking:
+            log.warning(
+                "%d domains, such as %r, have no text and get the general models.",
+                len(lacking),
+                lacking[0],
+            )
+        return {name: self._read(files, str(files[0]), known) for name, files in groups.items()}
+
+    def _read(
+        self, files: Sequence[PathLike | Input], name: str, known: Vocabulary | None
+    ) -> Corpus:
+        corpus = read_corpus(files, self.encoding, self.case, self.ids)
+        if (
+            not self._punctuates
+            and punctuated_share(corpus.vocabulary, corpus.word_counts()) > _PROSE
+        ):
+            log.info(
+                "%s is prose, so it is split into sentences and its punctuation is dropped.", name
+            )
+            case = None if self.case == "keep" else (known or self.heard).casing
+            corpus = normalize_prose(corpus, case)
+            if not corpus.num_sentences:
+                raise input_error(
+                    name, None, "there are no words", "Give text with one sentence a line"
+                )
+        return match_case(corpus, known, self.case, name)

@@ -1,0 +1,169 @@
+"""Training text: one sentence a line, with a blank line between documents."""
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from rescorer import _core
+from rescorer.files.input import Input, PathLike
+from rescorer.formats.models.detect import model_format
+from rescorer.support.arrays import Ints, starts_of
+from rescorer.support.errors import input_error, log
+from rescorer.text.corpus import Corpus
+from rescorer.text.vocabulary import END, START, Vocabulary, encode, fold_case, split_words
+
+_LINE_END = -1
+
+
+def text_files(location: PathLike) -> list[PathLike]:
+    """The files of a folder, hidden ones aside, or the file itself."""
+    if not os.path.isdir(location):
+        return [location]
+    folder = Path(location)
+    files: list[PathLike] = [
+        path
+        for path in sorted(folder.rglob("*"))
+        if path.is_file()
+        and not any(part.startswith(".") for part in path.relative_to(folder).parts)
+    ]
+    if not files:
+        raise input_error(
+            location, None, "the folder has no files", "Give a text or a folder of texts"
+        )
+    return files
+
+
+def read_corpus(
+    locations: Sequence[PathLike | Input],
+    encoding: str | None = None,
+    case: str = "auto",
+    ids: bool | None = None,
+) -> Corpus:
+    """Reads files and folders into one corpus. Each file starts a new document.
+
+    `ids` says whether each line starts with an utterance id, to be dropped. By default, a file that
+    looks so is refused.
+    """
+    files = [
+        file if isinstance(file, Input) else Input(file, encoding)
+        for location in locations
+        for file in ([location] if isinstance(location, Input) else text_files(location))
+    ]
+    table = _core.WordTable(b"<s>\n</s>\n<S>\n</S>\n")
+    tokens: list[Ints] = []
+    gaps: list[Ints] = []
+    for file in files:
+        _check_kind(file, ids)
+        gap = True
+        for chunk in _chunks(file, ids):
+            sentences, after_gap, gap = _mark_sentences(table.encode(chunk), gap)
+            tokens.append(sentences)
+            gaps.append(after_gap)
+    if not sum(map(len, tokens)):
+        names = ", ".join(file.name for file in files[:3]) or "The text"
+        raise input_error(names, None, "there are no words", "Give text with one sentence a line")
+    words = Vocabulary.from_lines(table.joined()).words
+    if case in ("lower", "upper"):
+        words = tuple(fold_case(word, case) for word in words)
+    vocabulary, numbers = Vocabulary.for_model(words)
+    document = np.cumsum(np.concatenate(gaps), dtype=np.int32) - 1
+    return Corpus(vocabulary, np.concatenate([numbers.take(part) for part in tokens]), document)
+
+
+def _mark_sentences(ids: Ints, gap: bool) -> tuple[Ints, Ints, bool]:
+    """Puts each line that has words between `<s>` and `</s>`, which are 0 and 1 in the table.
+
+    Also returns which sentences follow a blank line, and whether the last line is blank.
+    """
+    ids = ids[(ids > 3) | (ids == _LINE_END)]  # markers that the text brought are dropped
+    lengths = np.diff(np.flatnonzero(ids == _LINE_END), prepend=-1) - 1
+    blank = lengths == 0
+    starts = starts_of(lengths[~blank] + 2)
+    tokens = np.full(starts[-1], _LINE_END, np.int32)
+    tokens[starts[:-1]], tokens[starts[1:] - 1] = 0, 1
+    tokens[tokens == _LINE_END] = ids[ids != _LINE_END]
+    return tokens, np.append(gap, blank[:-1])[~blank], bool(blank[-1])
+
+
+def starts_with_ids(file: Input) -> bool:
+    """Whether the lines start with distinct tokens that hold digits, as in Kaldi's `text`."""
+    lines = file.text_head().split("\n")
+    rows = [row for row in map(split_words, lines[:-1][:200] or lines) if row]
+    firsts = [row[0] for row in rows]
+    return (
+        len(set(firsts)) == len(firsts) > 1
+        and any(len(row) > 1 for row in rows)
+        and all(
+            re.search(r"\d", first) and re.search(r"[^\d.,:)]|\d{5}", first) for first in firsts
+        )
+    )
+
+
+def _check_kind(file: Input, ids: bool | None) -> None:
+    kind = model_format(file)
+    if kind is not None:
+        cause = f"this looks like a language model ({kind.replace('arpa', 'ARPA')}), not like text"
+        raise file.error(None, cause, "Models go to --lm, --old-lm or --background")
+    if ids is not None:
+        return
+    kind = _recognisers_format(file)
+    if kind in ("kaldi", "slf", "plf"):
+        remedy = "`rescorer convert --to text` takes their best paths"
+        raise file.error(None, f"these look like lattices ({kind}), not like text", remedy)
+    if kind is not None or starts_with_ids(file):
+        cause = "each line seems to start with an utterance id, as in Kaldi's `text`"
+        cause = cause if kind is None else f"these look like transcripts with ids ({kind})"
+        remedy = "To use its words here give --ids, or --no-ids to keep every word"
+        raise file.error(1, cause, f"Such a file goes to --ref. {remedy}")
+
+
+def _recognisers_format(file: Input) -> str | None:
+    from rescorer.formats.graphs import plf, slf
+    from rescorer.formats.kaldi import reader as kaldi_reader
+    from rescorer.formats.nbest import json_lists, tables
+    from rescorer.formats.transcripts import ctm, mlf, trn
+
+    detectors = {
+        "kaldi": kaldi_reader.is_archive, "slf": slf.is_slf, "plf": plf.is_plf, "mlf": mlf.is_mlf,
+        "ctm": ctm.is_ctm, "jsonl": json_lists.is_json, "table": tables.is_table, "trn": trn.is_trn,
+    }  # fmt: skip
+    return next((name for name, detect in detectors.items() if detect(file)), None)
+
+
+def _chunks(file: Input, ids: bool | None) -> Iterable[bytes]:
+    """The file's lines, without their utterance ids if they have any."""
+    if not ids:
+        return file.text_chunks()
+    if _recognisers_format(file) is None:
+        return (re.sub(rb"(?m)^[ \t]*[^ \t\n]+", b"", chunk) for chunk in file.text_chunks())
+    from rescorer.formats.transcripts.detect import parse_transcripts
+
+    lines = (" ".join(words) + "\n" for words in parse_transcripts(file).values() if words)
+    return [encode("".join(lines) or "\n")]
+
+
+def match_case(corpus: Corpus, vocabulary: Vocabulary | None, case: str, name: object) -> Corpus:
+    """Folds text to a model's case, where one is all upper case and the other all lower."""
+    wanted = None if vocabulary is None else vocabulary.casing
+    if wanted is None or case == "keep" or corpus.vocabulary.casing in (wanted, None):
+        return corpus
+    if case == "auto":
+        log.warning(
+            "%s is in %s case and the model in %s case, so the text is read as %s case. "
+            "--case keep turns that off.", name, corpus.vocabulary.casing, wanted, wanted,
+        )  # fmt: skip
+    folded, ids = Vocabulary.for_model([fold_case(word, wanted) for word in corpus.vocabulary])
+    assert (ids[START], ids[END]) == (START, END)
+    return Corpus(folded, ids[corpus.tokens], corpus.document, corpus.weights)
+
+
+def read_word_list(location: PathLike, encoding: str | None = None) -> list[str]:
+    """The first word of each line. Of a symbol table, `<eps>` and `#0`, `#1`, ... are left out."""
+    file = Input(location, encoding)
+    words = [split_words(line)[0] for _, line in file.lines() if line]
+    if not words:
+        raise file.error(None, "it is empty", "Give one word a line")
+    return [word for word in words if not re.fullmatch(r"<eps>|#\d+", word)]

@@ -1,0 +1,1 @@
+"""Lattices as other toolkits write them: SLF, OpenFst, k2 and PLF."""

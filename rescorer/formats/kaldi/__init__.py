@@ -1,0 +1,1 @@
+"""Kaldi's lattice archives and tables."""

@@ -1,0 +1,1 @@
+"""Language models: ARPA, G.fst, G.carpa, KenLM's binaries and our own format."""

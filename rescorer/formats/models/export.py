@@ -1,0 +1,34 @@
+"""Writes a model, and says what is lost where the format cannot hold it exactly."""
+
+from typing import Any
+
+from rescorer.files.input import PathLike
+from rescorer.formats.models.detect import as_ngram, output_format, write_model
+from rescorer.formats.symbols import SymbolTable
+from rescorer.lm.perplexity import perplexity
+from rescorer.lm.sampling import sample_sentences
+from rescorer.support.errors import log
+from rescorer.text.corpus import Corpus
+
+
+def export_model(
+    model: Any,
+    output: PathLike,
+    to: str | None = None,
+    words: SymbolTable | None = None,
+    sample_text: Corpus | None = None,
+) -> None:
+    """A model whose `to_ngram` approximates it has `exact_export = False`. The gap is measured on
+    `sample_text`, else on sentences drawn from the model."""
+    if (to or output_format(output)) == "rescorer" or getattr(model, "exact_export", True):
+        return write_model(model, output, to, words)
+    ngram = as_ngram(model, f"Writing {output}")
+    text = sample_text or sample_sentences(model, ngram)
+    exact, written = perplexity(model, text).perplexity, perplexity(ngram, text).perplexity
+    write_model(ngram, output, to, words)
+    log.warning(
+        "%s is a back-off approximation of the model. Perplexity on %s: %.2f exact, %.2f as "
+        "written (%+.2f%%). An output name that ends in .rlm keeps the exact model.",
+        output, "the dev text" if sample_text else "sentences drawn from the model",
+        exact, written, 100 * (written / exact - 1),
+    )  # fmt: skip

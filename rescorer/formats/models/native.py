@@ -1,0 +1,211 @@
+"""The project's own model file: a JSON description, then arrays that are mapped, not read.
+
+docs/models.md specifies it. Loading runs no code from the file.
+"""
+
+import dataclasses
+import json
+import mmap
+import struct
+from collections.abc import Callable, Mapping, Sequence
+from types import UnionType
+from typing import IO, Any, Union, get_args, get_origin
+
+import numpy as np
+
+from rescorer.files.input import Input
+from rescorer.lm.protocol import is_stateful, name_of
+from rescorer.lm.storable import KINDS
+from rescorer.support.arrays import Array, Doubles, Floats, Ints, Longs
+from rescorer.support.errors import RescorerError
+from rescorer.support.plugins import modules_in
+from rescorer.text.vocabulary import Vocabulary, encode
+
+NATIVE_MAGIC = b"\x89rescorer\r\n\x1a"
+VERSION = 1
+_PREFIX = struct.Struct("<12sIQ")  # magic, version, length of the description
+_ALIGNMENT = 64
+_DTYPES = ("|b1", "|u1", "<i2", "<i4", "<i8", "<f2", "<f4", "<f8")
+_ARRAY_KINDS: dict[object, str] = {Ints: "iu", Longs: "iu", Floats: "f", Doubles: "f"}
+_STORABLE_PACKAGES = ("lm", "system", "methods")
+_DAMAGE = (
+    ValueError,
+    TypeError,
+    LookupError,
+    AttributeError,
+    ArithmeticError,
+    RecursionError,
+    struct.error,
+)
+
+
+class _Unknown(Exception):
+    """The file holds something that a later release, or a plug-in, has added."""
+
+
+def _aligned(size: int) -> int:
+    return -(-size // _ALIGNMENT) * _ALIGNMENT
+
+
+class _Packer:
+    def __init__(self) -> None:
+        self.arrays: list[Array] = []
+        self.size = 0
+        self.objects: list[dict[str, Any]] = []
+        self._seen: dict[int, tuple[int, object]] = {}  # holds the object, so its id stays its own
+
+    def pack(self, value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        if value is None or isinstance(value, (bool, int, float, str)):
+            return value
+        if isinstance(value, (list, tuple)):
+            return [self.pack(item) for item in value]
+        if isinstance(value, dict):
+            return {"map": [[key, self.pack(item)] for key, item in value.items()]}
+        if id(value) not in self._seen:
+            self.objects.append(self._describe(value))
+            self._seen[id(value)] = len(self.objects) - 1, value
+        return {"object": self._seen[id(value)][0]}
+
+    def _describe(self, value: Any) -> dict[str, Any]:
+        if isinstance(value, np.ndarray) and value.dtype.str in _DTYPES:
+            offset = self.size
+            self.arrays.append(np.ascontiguousarray(value))
+            self.size += _aligned(value.nbytes)
+            return {
+                "kind": "array",
+                "dtype": value.dtype.str,
+                "shape": value.shape,
+                "offset": offset,
+            }
+        if isinstance(value, Vocabulary):
+            return {
+                "kind": "vocabulary",
+                "lines": self.pack(np.frombuffer(value.to_lines(), np.uint8)),
+            }
+        kind = next((kind for kind, cls in KINDS.items() if type(value) is cls), None)
+        if kind is None:
+            raise RescorerError(
+                f"{name_of(value)} cannot be saved, since a model file holds no code. "
+                "Give it as --lm when you rescore."
+            )
+        names = [field.name for field in dataclasses.fields(value) if field.init]
+        return {"kind": kind, "fields": {name: self.pack(getattr(value, name)) for name in names}}
+
+
+def write_native(model: object, stream: IO[bytes]) -> None:
+    packer = _Packer()
+    packer.pack(model)
+    description = json.dumps({"objects": packer.objects, "bytes": packer.size}).encode()
+    head = _PREFIX.pack(NATIVE_MAGIC, VERSION, len(description)) + description
+    stream.write(head.ljust(_aligned(len(head)), b"\0"))
+    for array in packer.arrays:
+        stream.write(array.reshape(-1).view(np.uint8).data)
+        stream.write(bytes(_aligned(array.nbytes) - array.nbytes))
+
+
+def _is_model(value: object) -> bool:
+    """Or a system. Parts such as topics are stored too, but cannot score."""
+    return is_stateful(value) or hasattr(value, "combination")
+
+
+def read_native(file: Input, is_wanted: Callable[[object], bool] = _is_model) -> Any:
+    data = _map(file)
+    try:
+        _, version, length = _PREFIX.unpack_from(data)
+        if version > VERSION:
+            cause = f"the file has format version {version}, and this release reads up to {VERSION}"
+            raise file.error(None, cause, "Upgrade rescorer")
+        description = json.loads(data[_PREFIX.size : _PREFIX.size + length])
+        body = memoryview(data)[_aligned(_PREFIX.size + length) :]
+        if len(body) != description["bytes"]:
+            raise ValueError(
+                f"it should hold {description['bytes']} bytes of arrays, not {len(body)}"
+            )
+        objects: list[Any] = []
+        for entry in description["objects"]:
+            objects.append(_build(entry, objects, body))
+        if type(objects[-1]) not in KINDS.values() or not is_wanted(objects[-1]):
+            raise ValueError("it holds no model")
+        return objects[-1]
+    except _Unknown as error:
+        raise file.error(
+            None, str(error), "Upgrade rescorer, or add the plug-in that saved it"
+        ) from None
+    except _DAMAGE as error:
+        detail = str(error).partition("\n")[0]
+        cause = f"the model is cut short or damaged ({detail})"
+        raise file.error(None, cause, "Copy or make it again") from None
+
+
+def _map(file: Input) -> bytes | mmap.mmap:
+    if file.is_file:
+        with open(file.location, "rb") as stream:
+            if stream.read(len(NATIVE_MAGIC)) == NATIVE_MAGIC:
+                return mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+    return file.read()
+
+
+def _build(entry: dict[str, Any], earlier: list[Any], body: memoryview) -> Any:
+    def unpack(value: Any) -> Any:
+        if isinstance(value, list):
+            return [unpack(item) for item in value]
+        if isinstance(value, dict):
+            return (
+                earlier[value["object"]]
+                if "object" in value
+                else {k: unpack(v) for k, v in value["map"]}
+            )
+        return value
+
+    kind = entry["kind"]
+    if kind == "array":
+        dtype = np.dtype(_DTYPES[_DTYPES.index(entry["dtype"])])
+        if entry["offset"] % _ALIGNMENT or min(entry["shape"], default=0) < 0:
+            raise ValueError("an array is misplaced")
+        count = int(np.prod(entry["shape"], dtype=object))
+        return np.frombuffer(body, dtype, count, entry["offset"]).reshape(entry["shape"])
+    if kind == "vocabulary":
+        return Vocabulary.from_lines(unpack(entry["lines"]).tobytes())
+    if kind not in KINDS and kind not in stored_kinds(kind):
+        raise _Unknown(f"it holds an object of the unknown kind {kind!r}")
+    added = entry["fields"].keys() - {field.name for field in dataclasses.fields(KINDS[kind])}
+    if added:
+        raise _Unknown(f"its {kind} has the unknown field {min(added)!r}")
+    fields = {name: unpack(value) for name, value in entry["fields"].items()}
+    for field in dataclasses.fields(KINDS[kind]):
+        if field.name in fields and not _fits(fields[field.name], field.type):
+            raise ValueError(f"the {field.name} of its {kind} is of the wrong type")
+    return KINDS[kind](**fields)
+
+
+def _fits(value: Any, wanted: Any) -> bool:
+    """Whether a value is what a field's annotation says. Arrays may be of any width."""
+    outer, inner = get_origin(wanted), get_args(wanted)
+    if outer in (Union, UnionType):
+        return any(_fits(value, choice) for choice in inner)
+    if outer is np.ndarray or wanted in _ARRAY_KINDS:
+        kinds = _ARRAY_KINDS.get(wanted, "biuf")
+        return isinstance(value, np.ndarray) and value.ndim > 0 and value.dtype.kind in kinds
+    if outer in (Mapping, dict):
+        return isinstance(value, dict) and all(
+            _fits(key, inner[0]) and _fits(item, inner[1]) for key, item in value.items()
+        )
+    if outer in (Sequence, list):
+        return isinstance(value, (list, np.ndarray)) and all(_fits(v, inner[0]) for v in value)
+    if wanted is float:
+        return isinstance(value, (int, float, np.floating))
+    if wanted is str and isinstance(value, str):
+        encode(value)  # raises for a surrogate that stands for no byte
+    return wanted is Any or not isinstance(wanted, type) or isinstance(value, wanted)
+
+
+def stored_kinds(wanted: str | None = None) -> dict[str, type]:
+    """Classes register themselves on import, which goes on only until `wanted` is found."""
+    for _ in modules_in(*_STORABLE_PACKAGES):
+        if wanted in KINDS:
+            break
+    return {
+        k: cls for k, cls in KINDS.items() if cls.__module__.split(".")[1] in _STORABLE_PACKAGES
+    }

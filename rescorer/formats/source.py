@@ -1,0 +1,259 @@
+"""Opens any input of lattices or N-best lists by its content, and any output by its name."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+from rescorer.files.input import Input, PathLike
+from rescorer.files.output import suffix_of
+from rescorer.formats.base import FormatOptions, LatticeFormat, Writer
+from rescorer.formats.folders import files_in
+from rescorer.formats.kaldi import layout as kaldi
+from rescorer.formats.kaldi.reader import script_targets
+from rescorer.formats.kaldi.writer import open_archive
+from rescorer.formats.registry import all_formats, format_named
+from rescorer.formats.symbols import read_symbols
+from rescorer.lattice import Failure, Lattice
+from rescorer.support.errors import RescorerError, input_error, log
+
+_ARCHIVES = ("kaldi", "kaldi-text", "kaldi-scp", "kaldi-dir")
+
+
+@dataclass(frozen=True)
+class Archive:
+    """One file of an input, and the unit of work on a cluster."""
+
+    format: LatticeFormat
+    file: Input
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The utterances of one or more inputs. Iterating reads them, one at a time."""
+
+    name: str
+    archives: Sequence[Archive]
+    options: FormatOptions
+
+    def numbered(self) -> Iterator[tuple[int, Lattice | Failure]]:
+        """Each utterance with the number of its archive."""
+        seen: set[str] = set()
+        for number, archive in enumerate(self.archives):
+            assert archive.format.read is not None
+            for item in archive.format.read(archive.file, self.options):
+                if item.key in seen:
+                    raise self.repeated(item.key, number)
+                seen.add(item.key)
+                yield number, self._add_scores(item) if self.options.scores else item
+
+    def repeated(self, key: str, archive: int) -> RescorerError:
+        cause = f"the utterance id {key!r} occurs twice in the input"
+        return self.archives[archive].file.error(None, cause, "Give each utterance once")
+
+    @cached_property
+    def _add_scores(self) -> Callable[[Lattice | Failure], Lattice | Failure]:
+        from rescorer.formats.kaldi.tables import ExtraScores
+
+        return ExtraScores(self.options).add_to
+
+    def __iter__(self) -> Iterator[Lattice | Failure]:
+        return (item for _, item in self.numbered())
+
+    def expect(self, keys: Iterable[str]) -> None:
+        """Tells the readers the references' ids, for files that could be named in two ways."""
+        self.options.known_ids.update(keys)
+
+    @property
+    def files(self) -> list[str]:
+        return [archive.file.location for archive in self.archives]
+
+    @property
+    def inputs(self) -> list[PathLike]:
+        """All that no output may replace."""
+        inputs: list[PathLike] = [*self.files]
+        for table in self.options.scores.values():
+            inputs += output_files(table)
+        for archive in self.archives:
+            if re.fullmatch(r"lat\.\d+\.gz", os.path.basename(archive.file.location)):
+                inputs.append(archive.file.path.parent)
+            if archive.format.name == "kaldi-scp" and archive.file.is_file:
+                inputs += script_targets(archive.file)
+        return inputs + ([self.options.words.name] if self.options.words else [])
+
+    @contextmanager
+    def rereadable(self) -> Iterator[None]:
+        with ExitStack() as stack:
+            for archive in self.archives:
+                stack.enter_context(archive.file.rereadable())
+            yield
+
+
+def open_source(
+    inputs: Sequence[PathLike | Input],
+    options: FormatOptions,
+    input_format: str | None = None,
+    words_beside: Sequence[object] = (),
+) -> Source:
+    """Without a symbol table in `options`, one is sought where Kaldi's layout puts it, and then
+    beside the files in `words_beside`."""
+    if not inputs:
+        raise RescorerError("There is no input. Give a decode directory, an archive or a file.")
+    forced = format_named(input_format) if input_format else None
+    if forced and forced.read is None:
+        raise RescorerError(f"The format {forced.name} is only for output. Leave --from out.")
+    archives = [
+        archive for location in inputs for archive in _archives_of(location, options, forced)
+    ]
+    if options.words is None and any(archive.format.uses_ids for archive in archives):
+        found = _find_words(archives, words_beside)
+        if found is not None:
+            log.info("Words: %s", found)
+            options = replace(options, words=read_symbols(found, options.encoding))
+    names = [i.name if isinstance(i, Input) else os.fspath(i) for i in inputs]
+    name = names[0] + (" and the other inputs" if names[1:] else "")
+    jobs = 1 if any(archive.format.one_per_file for archive in archives) else len(archives)
+    return Source(name, archives, replace(options, archives=jobs))
+
+
+def _find_words(archives: Sequence[Archive], beside: Sequence[object]) -> Path | None:
+    first = next(archive.file for archive in archives if archive.format.uses_ids)
+    paths = [first.path] if first.is_file else []
+    if first.is_command:
+        paths = [Path(word) for word in first.location.replace("|", " ").split() if "/" in word]
+    others = [
+        Path(path).parent / "words.txt"
+        for path in beside
+        if isinstance(path, (str, Path)) and os.path.isfile(path)
+    ]
+    found = [kaldi.find_words(path) for path in paths if path.parent.is_dir()]
+    return next((path for path in (*found, *others) if path and path.is_file()), None)
+
+
+def _archives_of(
+    location: PathLike | Input, options: FormatOptions, forced: LatticeFormat | None
+) -> list[Archive]:
+    specifier = kaldi.parse_specifier(location)
+    if specifier:
+        flags, rest = specifier
+        if "ark" in flags and "scp" in flags:
+            flags, rest = {"scp"}, rest.partition(",")[2]
+        kind = format_named("kaldi-scp") if "scp" in flags else forced or format_named("kaldi")
+        return [Archive(kind, Input(rest, options.encoding))]
+    file = location if isinstance(location, Input) else Input(location, options.encoding)
+    if file.location == "-" or not os.path.isdir(file.location):
+        return [Archive(forced or _detect(file), file)]
+    for kind in [forced] if forced else all_formats():
+        parts = kind.find_parts(file.path) if kind.find_parts else None
+        if parts:
+            if kind.name == "kaldi-dir":
+                _check_jobs(file.path, len(parts))
+            return [Archive(kind, Input(part, options.encoding)) for part in parts]
+    if archives := _loose_files(file.path, options, forced):
+        return archives
+    cause = "the folder holds no lattices or N-best lists"
+    raise file.error(
+        None, cause, "Give a Kaldi or ESPnet decode directory, or a folder of SLF files"
+    )
+
+
+def _loose_files(
+    folder: Path, options: FormatOptions, forced: LatticeFormat | None
+) -> list[Archive]:
+    """A folder with no layout of a recogniser's: one text an utterance, or files of one format."""
+    from rescorer.formats.transcripts.detect import find_text_files
+
+    def archives(kind: LatticeFormat | None, paths: Sequence[Path]) -> list[Archive]:
+        files = [Input(p, options.encoding, commands=False) for p in paths if p.name != "words.txt"]
+        return [Archive(kind or _detect(file), file) for file in files]
+
+    if forced and forced.name not in ("text", "text-dir"):
+        return archives(forced, kaldi.find_archives(folder) or files_in(folder))
+    if texts := find_text_files(folder):
+        return archives(format_named("text-dir"), texts)
+    if (folder / "score").is_file() and (folder / "text").is_file():  # ESPnet's, less its logdir
+        return archives(format_named("text"), [folder / "text"])
+    named = {suffix for kind in all_formats() for suffix in kind.suffixes}
+    paths = [path for path in files_in(folder) if suffix_of(path) in named - {".fst"}]
+    return archives(None, paths) if len(set(map(suffix_of, paths))) == 1 else []
+
+
+def _check_jobs(folder: Path, found: int) -> None:
+    if (folder / "num_jobs").is_file():
+        expected = Input(folder / "num_jobs").text_head().strip()
+        if expected != str(found):
+            log.warning(
+                "%s says %s, but there are %d archives.", folder / "num_jobs", expected[:20], found
+            )
+
+
+def _detect(file: Input) -> LatticeFormat:
+    if not file.head():
+        return format_named("kaldi")  # a job that had no utterances
+    file.refuse_foreign(file.head())
+    for kind in all_formats():
+        if kind.detect and kind.detect(file):
+            return kind
+    raise file.error(
+        None, "the format is not known", "See the formats in the manual, or name one with --from"
+    )
+
+
+def output_format(location: PathLike, to: str | None, source: Source) -> LatticeFormat:
+    """By `to`, else by specifier or suffix, else a folder where the input was one."""
+    specifier = kaldi.parse_specifier(location)
+    if specifier:
+        return format_named("kaldi-text" if "t" in specifier[0] else "kaldi")
+    name = to or _default_format(location, source.archives[0])
+    is_folder = os.path.isdir(location) or os.fspath(location).endswith("/")
+    kind = format_named("kaldi-dir" if name == "kaldi" and is_folder else name)
+    if kind.open_writer is None:
+        raise input_error(
+            location, None, f"the format {kind.name} cannot be written", "Choose another with --to"
+        )
+    return kind
+
+
+def _default_format(location: PathLike, first: Archive) -> str:
+    given, suffix, name = first.format.name, suffix_of(location), Path(location).name
+    if given == "slf" and suffix == suffix_of(first.file.name) == ".lat":  # HTK's suffix too
+        return given
+    if suffix == ".dot":
+        raise input_error(location, None, "a drawing is not a format", "Use `rescorer info --dot`")
+    if named := next((kind.name for kind in all_formats() if suffix in kind.suffixes), None):
+        return named
+    if given in _ARCHIVES:
+        is_file = re.search(r"^-$|^\||\.(gz|bz2|xz|zst|txt)$|^lat\.\d+$", name)
+        if not is_file and (given == "kaldi-dir" or "." not in name):
+            return "kaldi-dir"
+        return "kaldi-text" if suffix == ".txt" and not os.path.isdir(location) else "kaldi"
+    if given == "k2" or (given in ("fst", "fst-text") and suffix == ".txt"):
+        return "fst-text"
+    return "text" if suffix == ".txt" or name == "text" else given
+
+
+def output_files(location: PathLike | None) -> list[PathLike]:
+    """The files that an output names."""
+    specifier = kaldi.parse_specifier(location)
+    if specifier is None:
+        return [] if location is None else [location]
+    flags, rest = specifier
+    return list(rest.split(",", 1)) if {"ark", "scp"} <= flags else [rest]
+
+
+def open_writer(
+    location: PathLike, kind: LatticeFormat, options: FormatOptions
+) -> AbstractContextManager[Writer]:
+    specifier = kaldi.parse_specifier(location)
+    if specifier is None:
+        assert kind.open_writer is not None
+        return kind.open_writer(location, options)
+    flags, files = specifier[0], [os.fspath(file) for file in output_files(location)]
+    if "ark" not in flags or len(files) != 1 + ("scp" in flags):
+        raise input_error(
+            location, None, "this specifier cannot be written", "Use ark:FILE or ark,scp:FILE,FILE"
+        )
+    return open_archive(files[0], options, "t" not in flags, files[1] if files[1:] else None)

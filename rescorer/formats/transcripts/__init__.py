@@ -1,0 +1,1 @@
+"""References and finished hypotheses."""

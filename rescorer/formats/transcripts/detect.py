@@ -1,0 +1,133 @@
+"""References and finished hypotheses, in any of their formats."""
+
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from rescorer.files.input import Input, PathLike
+from rescorer.files.specifiers import parse_specifier
+from rescorer.formats.folders import files_in, key_of
+from rescorer.formats.keyed_text import (
+    Transcripts,
+    add_once,
+    head_lines,
+    is_note,
+    parse_id_and_text,
+    parse_keyed_lines,
+)
+from rescorer.formats.models.detect import model_format
+from rescorer.text.vocabulary import split_words
+
+_SUFFIXES = (".txt", ".lab", ".rec", ".text")
+_PLAIN_LINE = re.compile(r"(?=\S*\d)(?!\d{1,4}\s)[\w.-]+(?:[ \t][^\d\t=(){}#,;|\\]*)?")
+_LABEL_LINE = re.compile(r"[0-9]+[ \t]+[0-9]+[ \t]+[^ \t]")
+
+
+def parse_transcripts(file: Input) -> Transcripts:
+    """Kaldi's `text`, trn, MLF, CTM, or a table or JSON with named fields."""
+    if all(map(_PLAIN_LINE.fullmatch, head_lines(file, 30))):  # spares importing the rest
+        return parse_keyed_lines(file)
+    from rescorer.formats.graphs import plf, slf
+    from rescorer.formats.kaldi import reader as kaldi_reader
+    from rescorer.formats.transcripts import ctm, mlf, trn
+
+    if model_format(file):
+        raise file.error(None, "this looks like a language model", "Models go to --lm or --old-lm")
+    if slf.is_slf(file) or kaldi_reader.is_archive(file) or plf.is_plf(file):
+        remedy = "Lattices are the INPUT; `rescorer convert --to text` takes their best paths"
+        raise file.error(None, "these look like lattices, not like transcripts", remedy)
+    if mlf.is_mlf(file):
+        transcripts: Transcripts = {}
+        for line, key, (first, *_) in mlf.parse_mlf(file):
+            add_once(transcripts, key, [word.text for word in first.words], file, line)
+        return transcripts
+    if ctm.is_ctm(file):
+        return {key: [w.text for w in words] for key, words in ctm.parse_ctm(file).items()}
+    if re.search(r"[\t,;|{]", file.text_head()[:20000]):
+        from rescorer.formats.transcripts.named_references import parse_named_references
+
+        if (named := parse_named_references(file)) is not None:
+            return named
+    return trn.parse_trn(file) if trn.is_trn(file) else parse_id_and_text(file)
+
+
+def find_text_files(folder: Path) -> list[Path]:
+    return [path for path in files_in(folder, _SUFFIXES) if not path.name.endswith("words.txt")]
+
+
+def parse_own_file(file: Input) -> Transcripts:
+    """A file of a folder, which holds one utterance's words or labels."""
+    from rescorer.formats.transcripts import mlf
+
+    if file.name.endswith(".trans.txt"):  # LibriSpeech has a chapter in each
+        return parse_keyed_lines(file)
+    lines = [line for _, line in file.lines() if line]
+    if lines and all(map(_LABEL_LINE.match, lines)) and (lines[1:] or file.path.suffix != ".txt"):
+        return {key_of(file): [word.text for word in mlf.parse_labels(lines, file.encoding).words]}
+    return {key_of(file): split_words(" ".join(lines))}
+
+
+def _parse_folder(folder: Path, encoding: str | None) -> Transcripts:
+    if (folder / "text").is_file():  # a data directory of Kaldi's
+        return parse_transcripts(Input(folder / "text", encoding))
+    transcripts: Transcripts = {}
+    for path in find_text_files(folder) or files_in(folder):
+        file = Input(path, encoding, commands=False)
+        for key, words in parse_own_file(file).items():
+            add_once(transcripts, key, words, file, 1)
+    return transcripts
+
+
+def _goes_by_line(file: Input, inputs: Iterable[object]) -> bool:
+    """Whether the input's lattices are only numbered, and these lines have no ids either."""
+    paths = [i for i in inputs if isinstance(i, (str, os.PathLike)) and os.path.isfile(i)]
+    lattices = Input(paths[0]) if paths else None
+    if not (lattices and lattices.text_head().lstrip().startswith("(")):
+        return False
+    from rescorer.formats.graphs import plf
+    from rescorer.formats.transcripts import trn
+
+    firsts = [split_words(line)[0] for line in head_lines(file)]
+    has_ids = os.path.exists(f"{paths[0]}.ids") or trn.is_trn(file)
+    return plf.is_plf(lattices) and not has_ids and not all(map(str.isdigit, firsts))
+
+
+def read_transcripts(
+    location: PathLike, encoding: str | None = None, inputs: Iterable[object] = ()
+) -> Transcripts:
+    """A file or a folder. For `inputs` in PLF, which has no ids, lines may have none either."""
+    specifier = parse_specifier(location)
+    file = Input(specifier[1] if specifier else location, encoding)
+    if file.location != "-" and os.path.isdir(file.location):
+        transcripts = _parse_folder(file.path, encoding)
+    elif _goes_by_line(file, inputs):
+        transcripts = {str(number): split_words(line) for number, line in file.lines()}
+    else:
+        transcripts = parse_transcripts(file)
+    if not transcripts:
+        raise file.error(None, "it is empty", "Give an utterance id and its words on each line")
+    return transcripts
+
+
+def read_mapping(location: PathLike, encoding: str | None = None) -> dict[str, str]:
+    """A table such as `utt2spk`: an utterance id and one value on each line."""
+    specifier = parse_specifier(location)
+    file = Input(specifier[1] if specifier else location, encoding)
+    remedy = "Give an utterance id and one name on each line"
+    lines = [line for line in head_lines(file) if not is_note(line)]
+    separator = next((s for s in "\t,;" if all(line.count(s) == 1 for line in lines)), None)
+    table: Transcripts = {}
+    for number, line in file.lines():
+        if not line.strip(separator) or is_note(line):
+            continue
+        if separator:
+            key, *values = (cell.strip(" \t").strip('"') for cell in line.split(separator))
+        else:
+            key, *values = split_words(line)
+        if len(values) != 1 or not values[0]:
+            raise file.error(number, f"there are {len(values)} values for {key!r}", remedy)
+        add_once(table, key, values, file, number)
+    if not table:
+        raise file.error(None, "it is empty", remedy)
+    return {key: value for key, (value,) in table.items()}

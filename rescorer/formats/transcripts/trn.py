@@ -1,0 +1,58 @@
+"""The `trn` files of sclite and Sphinx: the words, and then the utterance id in brackets."""
+
+import re
+from collections.abc import Sequence
+
+from rescorer.files.input import Input
+from rescorer.files.output import suffix_of
+from rescorer.formats.keyed_text import Transcripts, add_once, head_lines, plain_key
+from rescorer.support.errors import log
+from rescorer.text.vocabulary import split_words
+
+_ID = re.compile(r"[ \t]*([^ \t]+?)(?:[ \t]+-?[\d.]+)?[ \t]*\)")  # Sphinx adds a score
+_ALTERNATIVES = re.compile(r"(?<!\S)\{ ([^{}/]*)/[^{}]*\}")
+
+
+def _split(line: str) -> tuple[str, str] | None:
+    if not line.endswith(")"):
+        return None
+    at = line.rfind(" (", -4096) + 1 or line.rfind("\t(", -4096) + 1
+    if line[at : at + 1] != "(":
+        at = line.rfind("(", -4096)
+    match = _ID.fullmatch(line, at + 1) if at >= 0 else None
+    return (match[1], line[:at]) if match else None
+
+
+def is_trn(file: Input) -> bool:
+    """Kaldi's lines may end with a word in brackets too, but hardly most, and each with its own."""
+    lines = [line for line in head_lines(file) if not line.startswith(";;")]
+    keys = [row[0] for row in map(_split, lines) if row]
+    if suffix_of(file.name) == ".trn" and keys:
+        return True
+    if 5 * len(keys) <= 3 * len(lines) or 2 * len(set(keys)) <= len(keys):
+        return False
+    if all(re.search(r"[\d_-]", key) for key in keys):
+        return True
+    return len(keys) == len(lines) and not all(re.match(r"[^\s(]*[\d_]", line) for line in lines)
+
+
+def parse_trn(file: Input) -> Transcripts:
+    transcripts: Transcripts = {}
+    warned = False
+    for number, line in file.lines():
+        if not line or line.startswith(";;"):
+            continue
+        row = _split(line)
+        if row is None:
+            raise file.error(number, "the line has no id", "End each line with its id in brackets")
+        text, changes = _ALTERNATIVES.subn(lambda m: m[1].replace("@", ""), row[1])
+        if changes and not warned:
+            warned = True
+            log.warning("%s, line %d: of { a / b }, only the first is used.", file.name, number)
+        words = [word for word in split_words(text) if word not in ("<s>", "</s>", "<sil>")]
+        add_once(transcripts, row[0], words, file, number)
+    return transcripts
+
+
+def trn_line(key: str, words: Sequence[str]) -> str:
+    return " ".join([*words, f"({plain_key(key)})"])

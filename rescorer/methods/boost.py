@@ -1,0 +1,79 @@
+"""`adapt boost`."""
+
+from collections.abc import Iterator, Mapping
+from numbers import Real
+
+from rescorer.formats.phrase_list import Entry, read_phrase_list
+from rescorer.lm.boosted import MOST_WEIGHT, USUAL_WEIGHT, Boosted
+from rescorer.lm.perplexity import vocabulary_of
+from rescorer.lm.protocol import is_stateful, name_of
+from rescorer.methods.inputs import Ingredient, Material
+from rescorer.run import inputs as loading
+from rescorer.support import limits
+from rescorer.support.errors import RescorerError, check_range, input_error, log
+from rescorer.text.vocabulary import UNKNOWN_SPELLINGS, Vocabulary, fold_case, split_words
+
+_MARKERS = frozenset((*UNKNOWN_SPELLINGS, "<s>", "</s>", "<S>", "</S>", "<eps>"))
+
+
+def adapt(material: Material, *, weight: float = USUAL_WEIGHT, order: int | None = None) -> Boosted:
+    check_range("--weight", weight, -MOST_WEIGHT, MOST_WEIGHT)
+    if material.devs:
+        raise RescorerError("boost tunes nothing on --dev. Leave it out, and set --weight.")
+    background = material.background_model(order)
+    known = vocabulary_of(background)
+    if known is None or not is_stateful(background) or not {"<unk>", "</s>"} <= known.index.keys():
+        raise RescorerError(
+            f"--background: boost needs a model whose vocabulary has <unk> and </s>, and "
+            f"{name_of(background)} is none. Give an ARPA file, a saved model or text."
+        )
+    weights: dict[tuple[str, ...], float] = {}
+    for item in material.domains:
+        for name, entry in _entries(item, known):
+            _check(name, entry)
+            phrase = tuple(_respell(word, known, material.case) for word in entry.words)
+            weights[phrase] = weight if entry.weight is None else entry.weight
+    new = list(dict.fromkeys(w for phrase in weights for w in phrase if w not in known))
+    if new:
+        log.warning(
+            "The background lacks %d of the listed words, such as %r. They are added, but "
+            "rescoring finds only what the lattices hold.", len(new), new[0],
+        )  # fmt: skip
+    return Boosted.of(background, weights)
+
+
+def _entries(item: Ingredient, known: Vocabulary) -> Iterator[tuple[str, Entry]]:
+    """From files, a list of word lists, or a dictionary from phrase to weight."""
+    given = item.given
+    if loading.is_path(given) and item.inputs:
+        for file in item.inputs:
+            yield from ((file.name, e) for e in read_phrase_list(file, known.__contains__))
+        return
+    if not isinstance(given, (Mapping, list, tuple)) or not given:
+        remedy = "Give a file of phrases, a list of word lists, or a dictionary of weights"
+        raise input_error(item.name, None, "this is no list of phrases", remedy)
+    weights = given.items() if isinstance(given, Mapping) else ((words, None) for words in given)
+    for number, (phrase, weight) in enumerate(weights, 1):
+        if not (weight is None or isinstance(weight, Real)):
+            raise input_error(item.name, number, f"{weight!r} is not a weight", "Give a number")
+        words = split_words(phrase if isinstance(phrase, str) else " ".join(phrase))
+        yield item.name, Entry(tuple(words), None if weight is None else float(weight), number)
+
+
+def _check(name: str, entry: Entry) -> None:
+    if not 0 < len(entry.words) <= limits.ORDER.value:
+        cause = f"the phrase has {len(entry.words)} words"
+        remedy = f"Give from 1 to {limits.ORDER.value}; running text is for `adapt interpolate`"
+        raise input_error(name, entry.line, cause, remedy)
+    if markers := sorted(_MARKERS.intersection(entry.words)):
+        raise input_error(name, entry.line, f"{markers[0]} cannot be boosted", "Remove it")
+    if entry.weight is not None and not abs(entry.weight) <= MOST_WEIGHT:
+        remedy = f"Give one from {-MOST_WEIGHT:g} to {MOST_WEIGHT:g}; it is a natural logarithm"
+        raise input_error(name, entry.line, f"the weight is {entry.weight:g}", remedy)
+
+
+def _respell(word: str, known: Vocabulary, case: str) -> str:
+    """Lists are written as people write names, so `auto` gives them the background's case."""
+    if case == "auto":
+        return word if word in known else fold_case(word, known.casing or "keep")
+    return fold_case(word, case)

@@ -1,0 +1,259 @@
+"""What a method adapts from. Files are read when they are first needed, and only once."""
+
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rescorer.files.input import Input, PathLike
+from rescorer.formats.corpus import match_case, read_corpus, starts_with_ids, text_files
+from rescorer.formats.kaldi.layout import parse_specifier
+from rescorer.formats.models.detect import as_ngram, model_format
+from rescorer.formats.symbols import SymbolTable
+from rescorer.lm.counts import count_ngrams
+from rescorer.lm.ngram import NgramModel
+from rescorer.lm.perplexity import vocabulary_of
+from rescorer.lm.protocol import name_of
+from rescorer.lm.smoothing import kneser_ney
+from rescorer.methods import unsupervised as recognised
+from rescorer.run import inputs as loading
+from rescorer.support import limits
+from rescorer.support.errors import RescorerError, check_choice, check_range, input_error, log
+from rescorer.text.corpus import Corpus
+from rescorer.text.vocabulary import CASES, Vocabulary, fold_case
+
+DEFAULT_ORDER = 3
+_FEWEST_TO_SPLIT = 20  # sentences
+
+
+def estimate(text: Corpus, order: int, quiet: bool = False) -> NgramModel:
+    return kneser_ney(count_ngrams(text, order), quiet)
+
+
+def hold_out(text: Corpus) -> tuple[Corpus, Corpus] | None:
+    """The first nine tenths of the sentences, which do not give the new words of the rest away,
+    and the rest. None if there are too few."""
+    if text.num_sentences < _FEWEST_TO_SPLIT:
+        return None
+    numbers = np.arange(text.num_sentences)
+    cut = len(numbers) - len(numbers) // 10
+    return text.select(numbers[:cut]).trimmed(), text.select(numbers[cut:])
+
+
+def _is_sentences(value: object) -> bool:
+    return isinstance(value, (list, tuple)) and all(isinstance(v, (list, tuple)) for v in value)
+
+
+class Ingredient:
+    """One value of --background, --domain or --dev: a text or a model."""
+
+    def __init__(self, given: Any, option: str, material: "Material") -> None:
+        self.given, self.option, self._material = given, option, material
+        self.name = os.fspath(given) if loading.is_path(given) else f"the {option[2:]} in memory"
+        self._estimated: dict[int, NgramModel] = {}
+
+    @cached_property
+    def inputs(self) -> list[Input]:
+        """Its files. A pipe can be opened only once, so every reader gets these."""
+        if (
+            not loading.is_path(self.given)
+            or loading.is_model_name(self.given)
+            or parse_specifier(self.given)
+        ):
+            return []
+        return [Input(path, self._material.encoding) for path in text_files(self.given)]
+
+    @cached_property
+    def is_text(self) -> bool:
+        """Whether it is text, or a recogniser's output, and not a model."""
+        if not loading.is_path(self.given):
+            return isinstance(self.given, Corpus) or _is_sentences(self.given)
+        if os.path.isdir(self.given) or not self.inputs:
+            return not loading.is_model_name(self.given)
+        return model_format(self.inputs[0]) is None
+
+    @cached_property
+    def is_recognised(self) -> bool:
+        """Whether it holds lattices, N-best lists or a CTM."""
+        return (
+            self.option == "--domain"
+            and loading.is_path(self.given)
+            and self.is_text
+            and recognised.holds_lattices_or_ctm(self.given, self.inputs)
+        )
+
+    @cached_property
+    def text(self) -> Corpus:
+        if not self.is_text:
+            cause = "this is a model, and the method needs text here"
+            remedy = f"Give text as {self.option}; mdi and interpolate take a model on either side"
+            raise input_error(self.name, None, cause, remedy)
+        material, text = self._material, self._read_text()
+        if material.case in ("lower", "upper"):
+            folded, ids = Vocabulary.for_model(
+                [fold_case(w, material.case) for w in text.vocabulary]
+            )
+            return Corpus(folded, ids[text.tokens], text.document, text.weights)
+        if self is material.backgrounds[0]:
+            return text
+        return match_case(text, material.backgrounds[0].vocabulary, material.case, self.name)
+
+    def _read_text(self) -> Corpus:
+        material = self._material
+        if isinstance(self.given, Corpus):
+            text = self.given
+        elif not loading.is_path(self.given):
+            text = Corpus.from_sentences([row for row in self.given if row])
+        elif self.is_recognised:
+            text = recognised.read_decoded(
+                self.given, self.inputs, material.symbols, material.documents, material.encoding
+            )
+        elif material.has_ids(self) and material.documents:
+            text = recognised.read_hypotheses(self.inputs, material.documents)
+        else:
+            text = read_corpus(self.inputs, ids=material.has_ids(self))
+        if not text.num_words:
+            raise input_error(self.name, None, "there are no words", "Give at least one sentence")
+        return text
+
+    @cached_property
+    def _loaded(self) -> Any:
+        given = self.inputs[0] if self.inputs else self.given
+        return loading.resolve_model(given, self._material.symbols, None, self._material.encoding)
+
+    @property
+    def vocabulary(self) -> Vocabulary | None:
+        return self.text.vocabulary if self.is_text else vocabulary_of(self._loaded)
+
+    def model(self, order: int | None = None) -> Any:
+        """The model as it was given, or a Kneser-Ney model of the text."""
+        if not self.is_text:
+            return self._loaded
+        order = self._material.order(order)
+        if order not in self._estimated:
+            self._estimated[order] = estimate(self.text, order)
+        return self._estimated[order]
+
+    def ngram(self, order: int | None = None) -> NgramModel:
+        model = self.model(order)
+        if not getattr(model, "exact_export", True):
+            log.warning("%s: this %s is used in its back-off form.", self.name, name_of(model))
+        return as_ngram(model, f"{self.option} {self.name}")
+
+
+class Material:
+    """The arguments of `adapt` that all methods share. Text is in the background's case."""
+
+    def __init__(
+        self,
+        background: Any,
+        domain: Any,
+        dev: Any = None,
+        words: PathLike | None = None,
+        utt2doc: loading.Table | None = None,
+        case: str = "auto",
+        ids: bool | None = None,
+        encoding: str | None = None,
+        is_exported: bool = False,
+    ) -> None:
+        """`is_exported` says that the model will be written as a back-off model."""
+        check_choice("--case", case, CASES)
+        self.words, self.utt2doc, self.is_exported = words, utt2doc, is_exported
+        self.case, self.ids, self.encoding = case, ids, encoding
+        self.backgrounds = self._ingredients(background, "--background")
+        self.domains = self._ingredients(domain, "--domain")
+        self.devs = [] if dev is None else self._ingredients(dev, "--dev")
+
+    def _ingredients(self, given: Any, option: str) -> list[Ingredient]:
+        values = [given] if _is_sentences(given) else loading.as_list(given)
+        if not values:
+            raise RescorerError(f"{option} is missing. Give a text or a model.")
+        return [Ingredient(value, option, self) for value in values]
+
+    def files(self) -> list[PathLike]:
+        """Every file that may be read."""
+        return [
+            file.location
+            for item in (*self.backgrounds, *self.domains, *self.devs)
+            for file in item.inputs
+        ]
+
+    @cached_property
+    def symbols(self) -> SymbolTable | None:
+        return loading.load_symbols(self.words, self.encoding)
+
+    @cached_property
+    def documents(self) -> dict[str, str]:
+        return loading.load_table(self.utt2doc, self.encoding)
+
+    def has_ids(self, item: Ingredient) -> bool | None:
+        """--ids is for the texts that look so; if none does, for the domain and the dev text."""
+        if not self.ids:
+            return self.ids
+        plain = [
+            other
+            for other in (*self.backgrounds, *self.domains, *self.devs)
+            if other.is_text and not other.is_recognised
+        ]
+        marked = [other for other in plain if any(map(starts_with_ids, other.inputs))]
+        return item in marked if marked else item not in self.backgrounds
+
+    def order(self, order: int | None = None) -> int:
+        """The order for models of text: as asked, else that of the models given, else 3."""
+        if order is not None:
+            check_range("--order", order, 1, limits.ORDER.value)
+            return order
+        models = [item.model() for item in (*self.backgrounds, *self.domains) if not item.is_text]
+        return max((getattr(m, "order", DEFAULT_ORDER) for m in models), default=DEFAULT_ORDER)
+
+    @cached_property
+    def background(self) -> Ingredient:
+        """All of the background as one: several texts are pooled."""
+        return self._pooled(self.backgrounds)
+
+    @cached_property
+    def domain(self) -> Ingredient:
+        return self._pooled(self.domains)
+
+    def _pooled(self, items: Sequence[Ingredient]) -> Ingredient:
+        if len(items) == 1:
+            return items[0]
+        if not all(item.is_text for item in items):
+            raise RescorerError(
+                f"This method pools several {items[0].option} texts, but takes only one model. "
+                "Mix the models first, with `rescorer adapt interpolate`."
+            )
+        return Ingredient(Corpus.concatenate([i.text for i in items]), items[0].option, self)
+
+    def background_text(self) -> Corpus:
+        return self.background.text
+
+    def background_model(self, order: int | None = None) -> Any:
+        return self.background.model(order)
+
+    def background_ngram(self, order: int | None = None) -> NgramModel:
+        return self.background.ngram(order)
+
+    def domain_text(self) -> Corpus:
+        return self.domain.text
+
+    def dev_text(self) -> Corpus | None:
+        return Corpus.concatenate([item.text for item in self.devs]) if self.devs else None
+
+    def tuning_parts(self) -> tuple[list[Corpus | None], Corpus] | None:
+        """As `tuning_texts`, for methods that keep the domains apart: what is left of each domain's
+        text, or None where nothing was taken from it; and the text to tune on."""
+        if dev := self.dev_text():
+            return [None] * len(self.domains), dev
+        splits = [hold_out(item.text) if item.is_text else None for item in self.domains]
+        held = [split[1] for split in splits if split]
+        rests = [split[0] if split else None for split in splits]
+        return (rests, Corpus.concatenate(held)) if held else None
+
+    def tuning_texts(self) -> tuple[Corpus, Corpus] | None:
+        """Domain text to fit on, and text to tune on: the dev text, else the last tenth of the
+        domain text. None if there is too little to spare, so that defaults must do."""
+        dev = self.dev_text()
+        return hold_out(self.domain_text()) if dev is None else (self.domain_text(), dev)

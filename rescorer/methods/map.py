@@ -1,0 +1,139 @@
+"""MAP estimation with a beta prior for each n-gram (Masataki et al. 1997)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rescorer.lm.counts import Counts, count_ngrams
+from rescorer.lm.merging import union
+from rescorer.lm.ngram import NgramModel
+from rescorer.lm.smoothing import Discounted, Discounter, assemble
+from rescorer.lm.trie import Trie
+from rescorer.support import progress
+from rescorer.support.arrays import Array, Floats
+from rescorer.support.optimize import maximize
+from rescorer.text.corpus import Corpus
+from rescorer.text.vocabulary import START, Vocabulary
+
+ESTIMATES = ("mean", "mode")
+USUAL_STRENGTH = 30.0
+_STRONGEST_FLOOR = 3000
+
+
+def _history_totals(trie: Trie, n: int, values: Array) -> Floats:
+    """For each n-gram, the sum over its history."""
+    return trie.spread(n, trie.sum_by_history(n, values).astype(np.float32))
+
+
+def _ratio(above: Array, below: Array) -> Floats:
+    return np.divide(above, below, out=np.zeros(len(above), np.float32), where=below > 0)
+
+
+def _squares(counts: Counts) -> Floats:
+    """c(h) p(w | h)² of one task, the term of eq. 11."""
+    trie, squares = counts.trie, np.zeros(counts.trie.size, np.float32)
+    for n in range(1, trie.order + 1):
+        count = counts.count[trie.level(n)]
+        squares[trie.level(n)] = count * _ratio(count, _history_totals(trie, n, count))
+    return squares
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """For each node: what eq. 7 and eq. 13 need."""
+
+    vocabulary: Vocabulary
+    trie: Trie
+    smoothing: str
+    mean: Floats  # μ
+    strength: Floats  # α + β, at most the count of the history
+    count: Floats  # n
+    discount: Floats  # the factor of eq. 13
+
+    def estimates(self, n: int, floor: float, estimate: str) -> Floats:
+        """p_MAP of each n-gram. A prior counts for at least `floor` occurrences of its history."""
+        level = self.trie.level(n)
+        strength = np.maximum(self.strength[level], np.float32(floor))
+        alpha, count = strength * self.mean[level], self.count[level]
+        above, below = count + alpha, _history_totals(self.trie, n, count) + strength
+        if estimate == "mode":  # which lies within (0, 1) only if the prior has a peak
+            peaked = (alpha > 1) & (strength - alpha > 1)
+            above[peaked] -= 1
+            below[peaked] -= 2
+        return above / below
+
+    def model(self, floor: float, estimate: str = "mean") -> NgramModel:
+        def discounted(n: int) -> Discounted:
+            # Each n-gram has a prior of its own, so the estimates of a history need not sum to 1.
+            prob = self.estimates(n, floor, estimate)
+            kept = prob * self.discount[self.trie.level(n)]
+            return Discounted(kept, self.trie.sum_by_history(n, prob - kept).astype(np.float32))
+
+        return assemble(self.vocabulary, self.trie, discounted, self.smoothing)
+
+    def tune_floor(self, dev: Corpus, estimate: str = "mean") -> float:
+        """Only the n-grams of the text's own histories are estimated for each value tried."""
+        trie, dev = self.trie, dev.over(self.vocabulary)
+        used, nodes = np.zeros(trie.size, bool), trie.locate(dev.tokens)
+        for _ in range(trie.order + 1):
+            used[nodes], nodes = True, trie.suffix[nodes]
+        keep = trie.closure(
+            np.append(True, used[: trie.offsets[-2]].repeat(np.diff(trie.first_child)))
+        )
+        part = replace(
+            self, trie=trie.select(keep), mean=self.mean[keep], strength=self.strength[keep],
+            count=self.count[keep], discount=self.discount[keep],
+        )  # fmt: skip
+
+        def likelihood(log_floor: float) -> float:
+            scores = part.model(math.exp(log_floor), estimate).score_text(dev)
+            return float(scores[dev.tokens > START].sum(dtype=np.float64))
+
+        return math.exp(maximize(likelihood, 0, math.log(_STRONGEST_FLOOR), 0.3))
+
+
+class Prior:
+    """How each n-gram's probability varies over the tasks, which are runs of sentences."""
+
+    def __init__(self, text: Corpus, edges: Sequence[int], order: int) -> None:
+        self.counts = count_ngrams(text, order)
+        trie = self.counts.trie
+        self.squares = np.zeros(trie.size, np.float32)
+        for i in progress.track(range(len(edges) - 1), "Tasks", len(edges) - 1):
+            task = count_ngrams(text.select(np.arange(edges[i], edges[i + 1])), order)
+            squares, nodes = _squares(task), np.zeros(1, np.int32)
+            for n in range(1, order + 1):
+                level = task.trie.level(n)
+                nodes = trie.find(task.trie.spread(n, nodes), task.trie.word[level])
+                self.squares[nodes] += squares[level]
+
+    def updated(self, domain: Corpus, smoothing: str) -> Posterior:
+        """As in the paper, the domain is one of the tasks, so its new n-grams have a prior too."""
+        own = count_ngrams(domain, self.counts.trie.order)
+        vocabulary = self.counts.vocabulary.extended(own.vocabulary)
+        trie, (old, new) = union(vocabulary, [(c.vocabulary, c.trie) for c in (self.counts, own)])
+        pooled, squares, mean, strength, count, discount = np.zeros((6, trie.size), np.float32)
+        pooled[old], squares[old] = self.counts.count, self.squares
+        pooled[new] += own.count
+        squares[new] += _squares(own)
+        discounter = Discounter(Counts(vocabulary, trie, pooled), smoothing)
+        for n in range(1, trie.order + 1):
+            level = trie.level(n)
+            history = _history_totals(trie, n, pooled[level])
+            mu = _ratio(pooled[level], history)
+            variance = _ratio(squares[level], history) - mu * mu
+            varies = variance > 1e-5 * mu * mu  # anything less is rounding
+            by_moments = _ratio(mu * (1 - mu), variance) - 1
+            strength[level] = np.where(varies, np.minimum(by_moments, history), history)
+
+            basis = discounter.basis(n)
+            kept, spare = discounter(n, basis)
+            total = _history_totals(trie, n, basis)
+            mean[level] = _ratio(basis, total)
+            smoothed = _history_totals(trie, n, kept) + trie.spread(n, spare)
+            discount[level] = np.minimum(_ratio(kept, basis) * _ratio(total, smoothed), 1 - 1e-6)
+            count[new[own.trie.level(n)]] = Discounter(own, smoothing).basis(n)
+        discounter.report()
+        return Posterior(vocabulary, trie, smoothing, mean, strength, count, discount)

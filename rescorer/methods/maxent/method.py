@@ -1,0 +1,162 @@
+"""`adapt maxent`."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from rescorer.formats.corpus import read_corpus, text_files
+from rescorer.lm.mixture import Mixture
+from rescorer.lm.ngram import NgramModel
+from rescorer.methods.inputs import Ingredient, Material, estimate, hold_out
+from rescorer.methods.interpolate import evenly, fit_weights
+from rescorer.methods.maxent.domain_tree import Place
+from rescorer.methods.maxent.model import (
+    AROUND_A_MODEL,
+    BACKGROUND,
+    SIGMA_RANGE,
+    HierarchicalMaxEnt,
+    Sigmas,
+    tune,
+)
+from rescorer.run.inputs import is_path
+from rescorer.support.errors import RescorerError, check_choice, check_range, log
+from rescorer.text.corpus import Corpus
+
+BASELINES = ("pooled-ngram", "interpolated-ngram", "interpolated-maxent")
+_OPTIONS = {
+    "root": "--sigma-global",
+    "background": "--sigma-background",
+    "domain": "--sigma-domain",
+}
+_POOLED: Place = ("domain",)
+
+Texts = Mapping[Place, Corpus]
+
+
+def adapt(
+    material: Material,
+    *,
+    sigma_global: float | None = None,
+    sigma_background: float | None = None,
+    sigma_domain: float | None = None,
+    target: str | None = None,
+    min_count: float = 0,
+    baseline: str | None = None,
+    order: int | None = None,
+) -> NgramModel | Mixture:
+    values = zip(_OPTIONS, (sigma_global, sigma_background, sigma_domain), strict=True)
+    given = {name: value for name, value in values if value is not None}
+    for name, value in given.items():
+        check_range(_OPTIONS[name], value, *SIGMA_RANGE)
+    check_range("--min-count", min_count, 0)
+    order = material.order(order)
+    if baseline is not None:
+        check_choice("--baseline", baseline, BASELINES)
+        if target is not None:
+            raise RescorerError("A --baseline has no tree of domains. Leave --target out.")
+        return _baseline(material, baseline, order, min_count, given)
+
+    def build(texts: Texts) -> HierarchicalMaxEnt:
+        if material.background.is_text:
+            background = material.background_text()
+            return HierarchicalMaxEnt.from_texts(background, texts, order, min_count)
+        return HierarchicalMaxEnt.from_model(material.background_ngram(), texts, order)
+
+    if not material.background.is_text and (min_count or given.keys() - {"domain"}):
+        raise RescorerError(
+            "--sigma-global, --sigma-background and --min-count need text as --background. "
+            "A model is kept as it is; leave them out."
+        )
+    texts = {_POOLED: material.domain_text()} if target is None else _read_tree(material)
+    place = _POOLED if target is None else _find_target(target, texts)
+    # The searches go in this order, the most telling first.
+    names = ("domain", "root", "background") if material.background.is_text else ("domain",)
+    free = [name for name in names if name not in given]
+    start = replace(Sigmas() if material.background.is_text else AROUND_A_MODEL, **given)
+    return _train(build, texts, place, material.dev_text(), start, free)
+
+
+def _train(
+    build: Callable[[Texts], HierarchicalMaxEnt],
+    texts: Texts,
+    place: Place,
+    dev: Corpus | None,
+    sigmas: Sigmas,
+    free: list[str],
+) -> NgramModel:
+    fitted, held = (texts, dev) if dev or not free else _hold_out(texts, place)
+    trainer = build(fitted)
+    if free and held:
+        sigmas = tune(trainer, place, held, sigmas, free)
+    chosen = " ".join(f"{_OPTIONS[name]} {getattr(sigmas, name):.3g}" for name in free)
+    if free:
+        log.info("Tuned: %s" if held else "There is no text to tune on, so: %s", chosen)
+    if fitted is not texts:
+        del trainer  # before the next takes as much memory again
+        trainer = build(texts)
+    trainer.fit(sigmas)
+    return trainer.model(place)
+
+
+def _hold_out(texts: Texts, place: Place) -> tuple[Texts, Corpus | None]:
+    """Takes the end off each text at or under `place`."""
+    splits = {p: hold_out(text) for p, text in texts.items() if p[: len(place)] == place}
+    pairs = {p: pair for p, pair in splits.items() if pair}
+    if not pairs:
+        return texts, None
+    held = Corpus.concatenate([pair[1] for pair in pairs.values()])
+    return {**texts, **{p: pair[0] for p, pair in pairs.items()}}, held
+
+
+def _read_tree(material: Material) -> Texts:
+    """A file is a domain, named up to its first dot, and a subfolder is a group."""
+    texts: dict[Place, Corpus] = {}
+    for item in material.domains:
+        if not is_path(item.given):
+            raise RescorerError("--target names a file, so give files or folders as --domain.")
+        is_tree = os.path.isdir(item.given) and not item.is_recognised
+        for file in text_files(item.given) if is_tree else [item.given]:
+            *groups, name = (
+                Path(file).relative_to(item.given).parts if is_tree else [Path(file).name]
+            )
+            place = (*groups, name.split(".")[0] or name)
+            if any(p[: len(place)] == place[: len(p)] for p in texts):
+                raise RescorerError(f"{file}: another domain or group has its name. Rename one.")
+            if is_tree:
+                text = read_corpus([file], material.encoding, ids=material.has_ids(item))
+            texts[place] = (Ingredient(text, "--domain", material) if is_tree else item).text
+    return texts
+
+
+def _find_target(target: str, texts: Texts) -> Place:
+    places = sorted({place[:depth] for place in texts for depth in range(1, len(place) + 1)})
+    names = {"/".join(place): place for place in places}
+    if target.strip("/") not in names:
+        some = ", ".join(list(names)[:10]) + (", ..." if len(names) > 10 else "")
+        raise RescorerError(f"--target is {target!r}, but the domains and groups are: {some}.")
+    return names[target.strip("/")]
+
+
+def _baseline(
+    material: Material, name: str, order: int, min_count: float, given: Mapping[str, float]
+) -> NgramModel | Mixture:
+    domain = material.domain_text()
+    if name == "pooled-ngram":
+        return estimate(Corpus.concatenate([material.background_text(), domain]), order)
+
+    def model_of(text: Corpus, least: float = 0) -> NgramModel:
+        if name == "interpolated-ngram":
+            return estimate(text, order)
+        trainer = HierarchicalMaxEnt.from_texts(text, {}, order, least)
+        trainer.fit(Sigmas(**given))
+        return trainer.model(BACKGROUND)
+
+    source = material.background
+    background = model_of(source.text, min_count) if source.is_text else source.ngram()
+    own, weights = model_of(domain), [0.5, 0.5]
+    if texts := material.tuning_texts():
+        trial = evenly([background, own if material.devs else model_of(texts[0])])
+        weights = fit_weights(trial, texts[1], material.is_exported)
+    log.info("The domain's weight is %.3f.", weights[1])
+    return Mixture([background, own], weights)

@@ -1,0 +1,165 @@
+"""What a worker does. Tasks read their input from, and write their result to, a shared folder."""
+
+import hashlib
+import logging
+import os
+import pickle
+import sys
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rescorer import __version__
+from rescorer.engine.weights import Grid
+from rescorer.files.input import Input
+from rescorer.formats.base import FormatOptions
+from rescorer.formats.registry import format_named
+from rescorer.formats.source import Archive, Source
+from rescorer.run import inputs as loading
+from rescorer.run.cluster.records import write_records
+from rescorer.run.models import Rescoring
+from rescorer.run.pipeline import Numbered, Pipeline
+from rescorer.run.swapping import with_models
+from rescorer.support.errors import RescorerError, input_error, log
+
+if TYPE_CHECKING:
+    from rescorer.run.batch import Request
+
+_LOADING = threading.RLock()  # or each thread of a worker would load the model
+
+
+def environment() -> dict[str, str]:
+    """What must be the same on every machine for the results to be the same."""
+    limits = {k: v for k, v in sorted(os.environ.items()) if k.startswith("RESCORER_MAX_")}
+    return {"rescorer": __version__, **limits}
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A pickle in the shared folder. Its digest comes through Dask, and is checked first."""
+
+    path: str
+    digest: str
+
+    def open(self) -> Any:
+        try:
+            data = Path(self.path).read_bytes()
+        except OSError as error:
+            cause = f"a worker cannot read it ({error.strerror})"
+            remedy = "Set RESCORER_CACHE to a folder that all machines share"
+            raise input_error(self.path, None, cause, remedy) from None
+        if hashlib.sha256(data).hexdigest() != self.digest:
+            raise input_error(self.path, None, "it changed during the run", "Run again")
+        return pickle.loads(data)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a worker loads once for a run."""
+
+    request: "Request"  # with its files named so that any machine finds them
+    options: FormatOptions  # without the symbol table, which `request.words` names
+    folder: str  # where the run was started, for `py:` models
+    environment: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Part:
+    """An archive, as another machine can open it."""
+
+    format: str
+    name: str  # as the user wrote it, for messages
+    location: str
+
+    def open(self, encoding: str | None) -> Archive:
+        file = Input(self.location, encoding, commands=False)
+        file.name = self.name
+        return Archive(format_named(self.format), file)
+
+
+@dataclass(frozen=True)
+class Task:
+    """`before` and `after` are the other archives that hold some of `recordings`."""
+
+    parts: Sequence[Part]
+    recordings: frozenset[str] = frozenset()
+    before: Sequence[Part] = ()
+    after: Sequence[Part] = ()
+
+
+@lru_cache(2)
+def _load(parcel: Parcel) -> tuple[FormatOptions, Rescoring | None]:
+    setup: Setup = parcel.open()
+    if setup.environment != environment():
+        raise RescorerError(
+            f"A worker has {environment()}, and this machine {setup.environment}. "
+            "Start the workers with the same release and limits."
+        )
+    request = setup.request
+    options = replace(setup.options, words=loading.load_symbols(request.words, request.encoding))
+    if request.lm is None:
+        return options, None
+    if str(request.lm).startswith("py:") and setup.folder not in sys.path:
+        sys.path.append(setup.folder)
+    empty = Source("", (), options)
+    return options, with_models(Pipeline(Grid.build("none")), request, empty).rescorer
+
+
+_open_pipeline = lru_cache(2)(Parcel.open)
+
+
+def _read(parts: Sequence[Part], options: FormatOptions) -> Iterator[Numbered]:
+    return Source("", [part.open(options.encoding) for part in parts], options).numbered()
+
+
+def list_keys(setup: Parcel, task: Task, result: Path) -> None:
+    with _LOADING:
+        options, _ = _load(setup)
+    write_records(result, [tuple(item.key for _, item in _read(task.parts, options))], None)
+
+
+def decode(setup: Parcel, steps: Parcel, task: Task, result: Path) -> None:
+    """Writes the task's outcomes, and then its warnings."""
+    if result.exists():  # its worker was lost after it had finished
+        return
+    with _LOADING:
+        options, rescorer = _load(setup)
+        pipeline: Pipeline = replace(_open_pipeline(steps), rescorer=rescorer)
+
+    def related(parts: Sequence[Part]) -> Iterator[Numbered]:
+        items = (item for _, item in _read(parts, options))
+        return ((-1, i) for i in items if pipeline.recordings.get(i.key) in task.recordings)
+
+    with _warnings() as warnings:
+        items = _read(task.parts, options)
+        if rescorer is not None and hasattr(rescorer, "survey"):
+            if task.recordings:
+                whole = related([*task.before, *task.parts, *task.after])
+                rescorer.survey((item for _, item in whole), pipeline.recordings, 1)
+        else:  # the earlier utterances are decoded again, since their words are the context
+            items = chain(related(task.before), items)
+        outcomes = (outcome for outcome in pipeline.run(items, 1) if outcome.archive >= 0)
+        write_records(result, chain(outcomes, warnings), options.words)
+
+
+@contextmanager
+def _warnings() -> Iterator[list[str]]:
+    """Collects those of this thread, which the user would not see in a worker's log."""
+    messages: list[str] = []
+    thread = threading.get_ident()
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if record.thread == thread:
+                messages.append(record.getMessage())
+
+    log.addHandler(handler := Collector(logging.WARNING))
+    try:
+        yield messages
+    finally:
+        log.removeHandler(handler)

@@ -1,0 +1,177 @@
+"""The files that `score` and `rescore` write. All appear together, at the end."""
+
+import os
+from contextlib import ExitStack
+from types import TracebackType
+from typing import IO, TYPE_CHECKING
+
+from rescorer import _core
+from rescorer.engine.mbr import confusion_network
+from rescorer.engine.weights import Weights
+from rescorer.evaluate.result import Result
+from rescorer.files.input import PathLike
+from rescorer.files.output import open_output, suffix_of
+from rescorer.formats.base import LatticeFormat
+from rescorer.formats.kaldi.reader import is_word_aligned
+from rescorer.formats.keyed_text import plain_key, ranked_lines
+from rescorer.formats.lists import TimedWord
+from rescorer.formats.lossy import Fitter, needs_weights
+from rescorer.formats.registry import all_formats, format_named
+from rescorer.formats.source import Source, open_writer, output_format
+from rescorer.formats.transcripts.ctm import ctm_lines
+from rescorer.formats.transcripts.sausages import format_json_slots, format_posteriors
+from rescorer.lattice import Lattice
+from rescorer.run.pipeline import Outcome, Pipeline
+from rescorer.support.errors import log
+from rescorer.text.vocabulary import encode, split_words
+
+if TYPE_CHECKING:
+    from rescorer.run.batch import Request
+
+
+def _is_folder(location: PathLike) -> bool:
+    name = os.fspath(location)
+    return name != "-" and (name.endswith("/") or os.path.isdir(name))
+
+
+def _hypothesis_format(location: PathLike) -> LatticeFormat:
+    """By the suffix, if it is that of a list or a transcript."""
+    suffix = suffix_of(location)
+    if _is_folder(location):
+        return format_named("text-dir")
+    kinds = all_formats() if suffix not in ("", ".txt") else ()
+    named = (kind for kind in kinds if suffix in kind.suffixes and "structure" not in kind.holds)
+    return next(named, None) or format_named("text")
+
+
+def _nbest_strings(lattice: Lattice, weights: Weights, count: int) -> list[bytes]:
+    """Much quicker than making a list and spelling that."""
+    if not lattice.num_arcs:
+        return []
+    shape = lattice.first_arc, lattice.target, lattice.word
+    paths = _core.nbest(*shape, weights.costs(lattice), count)
+    return lattice.vocabulary.table.spell_paths(lattice.word, *paths).split(b"\n")
+
+
+class _Sink:
+    """An output of lattices, lists or transcripts."""
+
+    def __init__(
+        self,
+        stack: ExitStack,
+        location: PathLike,
+        kind: LatticeFormat,
+        source: Source,
+        nbest: int | None,
+    ) -> None:
+        self.write = stack.enter_context(open_writer(location, kind, source.options))
+        self.fit = Fitter(kind, nbest, rerank=True)
+
+
+class Outputs:
+    def __init__(self, request: "Request", source: Source) -> None:
+        self.request = request
+        self._early: list[_Sink] = []
+        self._late: list[_Sink] = []  # these wait for the weights
+        self._timed: list[IO[bytes]] = []
+        self._hyp: _Sink | None = None
+        self._hyp_text: IO[bytes] | None = None
+        self._untimed = False
+        self._verdicts: set[bool | None] = set()  # on whether the words are aligned
+        with ExitStack() as stack:
+            if request.ctm is not None:
+                self._timed.append(stack.enter_context(open_output(request.ctm)))
+            self._sausages = None
+            if request.sausages is not None:
+                self._sausages = stack.enter_context(open_output(request.sausages))
+            if request.hyp is not None:
+                self._open_hypotheses(stack, request.hyp, source)
+            if request.output is not None:
+                kind = output_format(request.output, request.to, source)
+                is_late = request.nbest is not None or needs_weights(kind)
+                sink = _Sink(stack, request.output, kind, source, request.nbest)
+                (self._late if is_late else self._early).append(sink)
+            self._stack = stack.pop_all()
+
+    def _open_hypotheses(self, stack: ExitStack, location: PathLike, source: Source) -> None:
+        nbest = self.request.nbest
+        if suffix_of(location) in ("", ".txt") and not _is_folder(location):
+            self._hyp_text = stack.enter_context(open_output(location))
+        elif nbest is None and suffix_of(location) == ".ctm":
+            self._timed.append(stack.enter_context(open_output(location)))
+        elif nbest is None:
+            self._hyp = _Sink(stack, location, _hypothesis_format(location), source, None)
+        else:
+            self._late.append(_Sink(stack, location, _hypothesis_format(location), source, nbest))
+
+    def __enter__(self) -> "Outputs":
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        self._stack.__exit__(kind, error, trace)
+
+    @staticmethod
+    def need_best_point(request: "Request", source: Source) -> bool:
+        """Whether some output depends on the weights, which are known only after a first pass."""
+        return (
+            any(wish is not None for wish in (request.ctm, request.nbest, request.sausages))
+            or (request.hyp is not None and suffix_of(request.hyp) == ".ctm")
+            or (
+                request.output is not None
+                and needs_weights(output_format(request.output, request.to, source))
+            )
+        )
+
+    def write_lattice(self, outcome: Outcome) -> None:
+        if outcome.lattice is None:
+            return
+        for sink in self._early:
+            sink.write(sink.fit(outcome.lattice, Weights(1), Weights(1)), outcome.archive)
+
+    def write_at_best_point(self, outcome: Outcome, weights: Weights, mbr: bool) -> None:
+        lattice = outcome.lattice
+        if lattice is None:
+            return
+        if self._hyp_text and self.request.nbest is not None:
+            strings = _nbest_strings(lattice, weights, self.request.nbest)
+            self._hyp_text.write(ranked_lines(lattice.key, strings))
+        for sink in self._late:
+            sink.write(sink.fit(lattice, weights, weights), outcome.archive)
+        if not (self._timed or self._sausages):
+            return
+        network = confusion_network(lattice, weights, mbr, self.request.beam)
+        if self._sausages and self.request.sausages is not None:
+            is_json = suffix_of(self.request.sausages) in (".json", ".jsonl")
+            write = format_json_slots if is_json else format_posteriors
+            self._sausages.write(write(lattice.key, network.slots()))
+        if self._timed:
+            words = [TimedWord(w.text, w.start, w.end, w.confidence) for w in network.words()]
+            self._untimed |= bool(words) and not network.timed
+            if network.timed and lattice.payload.alignments and False not in self._verdicts:
+                self._verdicts.add(is_word_aligned(lattice))
+            for stream in self._timed:
+                stream.write(encode(ctm_lines(lattice.key, words)))
+
+    def write_result(self, result: Result, pipeline: Pipeline) -> None:
+        if self._hyp_text and self.request.nbest is None:
+            lines = (f"{plain_key(key)} {text}" for key, text in result.hypotheses.items())
+            self._hyp_text.writelines(encode(line.rstrip(" ") + "\n") for line in lines)
+        if self._hyp:
+            for key, text in result.hypotheses.items():
+                path = Lattice.from_hypotheses(key, [split_words(text)], [0], costs="none")
+                self._hyp.write(path, 0)
+        for sink in self._early + self._late:
+            if not (sink.fit.kind.one_best or self.request.nbest):
+                sink.fit.warn()
+        if self._untimed:
+            log.warning("The input has no times, so those in the CTM only keep the words in order.")
+        if False in self._verdicts or self._verdicts == {None}:
+            log.warning(
+                "These lattices do not seem to have passed through Kaldi's lattice-align-words. "
+                "Until they do, the times in the CTM are not those of word boundaries."
+            )

@@ -1,0 +1,144 @@
+"""What happens to each utterance: rescore, decode over the grid, count errors."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain
+
+import numpy as np
+
+from rescorer.engine.mbr import confusion_network
+from rescorer.engine.rescoring import Rescored
+from rescorer.engine.search import best_strings
+from rescorer.engine.weights import Grid
+from rescorer.evaluate.error_rate import ErrorRate, Normalizer, count_line_errors, error_rate
+from rescorer.evaluate.oracle import oracle_words
+from rescorer.lattice import Failure, Lattice, LatticeError
+from rescorer.lm.protocol import is_contextual
+from rescorer.run.models import Rescoring
+from rescorer.support.arrays import Ints
+from rescorer.support.parallel import ordered_map
+from rescorer.text.vocabulary import split_words
+
+_BATCH_ARCS, _BATCH_LATTICES = 4000, 32  # enough work to be worth handing to a thread
+
+Numbered = tuple[int, Lattice | Failure]
+
+
+@dataclass(eq=False)
+class Decoded:
+    """One utterance's hypotheses over a grid."""
+
+    texts: str  # the distinct hypotheses, one a line
+    choice: Ints  # which each grid point takes
+    errors: Ints | None  # insertions, deletions and substitutions of each distinct hypothesis
+
+    def text(self, point: int) -> str:
+        return self.texts.split("\n")[self.choice[point]]
+
+
+@dataclass(eq=False)
+class Outcome:
+    """All that is kept of an utterance. `lattice` is there only until it is written."""
+
+    key: str
+    archive: int
+    decoded: Decoded | None = None
+    baseline: Decoded | None = None
+    oracle: ErrorRate | None = None
+    failure: str | None = None
+    lattice: Lattice | None = None
+    approximate: bool = False
+    arcs: tuple[int, int, int] = (0, 0, 0)  # with a word; unknown to the new model; to the old
+
+
+@dataclass(frozen=True, eq=False)
+class Pipeline:
+    grid: Grid
+    rescorer: Rescoring | None = None
+    baseline_grid: Grid | None = None  # to decode the input as well, for comparison
+    references: Mapping[str, Sequence[str]] = field(default_factory=dict)  # normalised
+    normalize: Normalizer = field(default_factory=Normalizer)
+    oracle: bool = False
+    mbr: bool = False
+    baseline_mbr: bool = False
+    beam: float | None = None
+    recordings: Mapping[str, str] = field(default_factory=dict)
+    keep_lattices: bool = False
+
+    def run(self, items: Iterable[Numbered], jobs: int | None) -> Iterator[Outcome]:
+        """The outcomes, in the order of the input."""
+        if self.rescorer and self.recordings and is_contextual(self.rescorer.model):
+            return self._run_in_turn(items)
+        return chain.from_iterable(ordered_map(self._process_batch, _batches(items), jobs))
+
+    def _process_batch(self, batch: list[Numbered]) -> list[Outcome]:
+        return [self.process(item, archive) for archive, item in batch]
+
+    def _run_in_turn(self, items: Iterable[Numbered]) -> Iterator[Outcome]:
+        heard: dict[str, list[list[str]]] = {}
+        for archive, item in items:
+            recording = self.recordings.get(item.key)
+            earlier = [] if recording is None else heard.setdefault(recording, [])
+            outcome = self.process(item, archive, tuple(earlier))
+            if outcome.decoded is not None:
+                earlier.append(split_words(outcome.decoded.text(self.grid.default)))
+            yield outcome
+
+    def process(
+        self, item: Lattice | Failure, archive: int = 0, earlier: Sequence[Sequence[str]] = ()
+    ) -> Outcome:
+        if isinstance(item, Failure):
+            return Outcome(item.key, archive, failure=item.reason)
+        try:
+            return self._process(item, archive, earlier)
+        except LatticeError as error:
+            return Outcome(item.key, archive, failure=str(error))
+
+    def _process(self, lattice: Lattice, archive: int, earlier: Sequence[Sequence[str]]) -> Outcome:
+        reference = self.references.get(lattice.key)
+        oracle = baseline = None
+        if self.oracle and reference is not None:
+            nearest = oracle_words(lattice, reference, self.normalize)
+            oracle = error_rate(reference, self.normalize(nearest))
+        if self.baseline_grid is not None:
+            baseline = self._decode(lattice, self.baseline_grid, self.baseline_mbr)
+        result = Rescored(lattice)
+        if self.rescorer is not None:
+            result = self.rescorer(lattice, self.grid.points[self.grid.default], earlier)
+        decoded = self._decode(result.lattice, self.grid, self.mbr)
+        return Outcome(
+            lattice.key, archive, decoded, baseline, oracle, None,
+            result.lattice if self.keep_lattices else None, result.approximate,
+            (result.words, result.unknown, result.unexplained),
+        )  # fmt: skip
+
+    def _decode(self, lattice: Lattice, grid: Grid, mbr: bool) -> Decoded:
+        if mbr:
+            untimed = lattice.without_payload()
+            networks = (confusion_network(untimed, p, beam=self.beam) for p in grid.points)
+            found = [" ".join(network.hypothesis()) for network in networks]
+            number = {text: i for i, text in enumerate(dict.fromkeys(found))}
+            texts, choice = "\n".join(number), np.array([number[text] for text in found], np.int32)
+        else:
+            texts, choice = best_strings(lattice, grid)
+        reference = self.references.get(lattice.key)
+        if reference is None:
+            return Decoded(texts, choice, None)
+        return Decoded(texts, choice, count_line_errors(reference, self.normalize.lines(texts)))
+
+
+def without_lattice(outcome: Outcome) -> Outcome:
+    return outcome if outcome.lattice is None else replace(outcome, lattice=None)
+
+
+def _batches(items: Iterable[Numbered]) -> Iterator[list[Numbered]]:
+    batch: list[Numbered] = []
+    arcs = 0
+    for archive, item in items:
+        batch.append((archive, item))
+        arcs += item.num_arcs if isinstance(item, Lattice) else 0
+        if arcs >= _BATCH_ARCS or len(batch) >= _BATCH_LATTICES:
+            yield batch
+            batch, arcs = [], 0
+    if batch:
+        yield batch

@@ -1,0 +1,1 @@
+"""What every layer may use: errors, limits, options, arrays, threads and progress."""

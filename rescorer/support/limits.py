@@ -1,0 +1,41 @@
+"""Sizes past which input is refused. docs/limits.md explains each."""
+
+import os
+from dataclasses import dataclass
+
+from rescorer.support.errors import RescorerError
+
+
+@dataclass(frozen=True)
+class Limit:
+    name: str
+    default: int
+
+    @property
+    def variable(self) -> str:
+        return f"RESCORER_MAX_{self.name}"
+
+    @property
+    def value(self) -> int:
+        text = os.environ.get(self.variable)
+        if text is None:
+            return self.default
+        if not (text.isascii() and text.isdigit() and 0 < int(text) < 2**31 - 1):
+            raise RescorerError(f"{self.variable} is {text!r}. Set it to a number below 2^31.")
+        return int(text)
+
+    @property
+    def remedy(self) -> str:
+        return f"If the file is sound, set {self.variable} above {self.value}"
+
+
+LINE_BYTES = Limit("LINE_BYTES", 128 << 20)
+INFLATION = Limit("INFLATION", 500)  # times the compressed size
+LATTICE_ARCS = Limit("LATTICE_ARCS", 10_000_000)  # and states
+LATTICE_MEGABYTES = Limit("LATTICE_MEGABYTES", 512)
+GRAMMAR_ARCS = Limit("GRAMMAR_ARCS", 1_000_000_000)  # and states
+WORD_ID = Limit("WORD_ID", 20_000_000)
+ORDER = Limit("ORDER", 32)
+EXPANDED_ARCS = Limit("EXPANDED_ARCS", 2_000_000)  # past this, histories are merged, not refused
+TABLE_CELLS = Limit("TABLE_CELLS", 100_000_000)  # lattice states x words, for the oracle and MBR
+GRID_POINTS = Limit("GRID_POINTS", 20_000)

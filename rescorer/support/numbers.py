@@ -1,0 +1,30 @@
+"""Options that hold one number for each of several things."""
+
+from collections.abc import Sequence
+
+from rescorer.support.errors import RescorerError, check_range
+
+Numbers = str | float | Sequence[float]
+_LARGEST = 1e9
+
+
+def parse_numbers(option: str, given: Numbers) -> list[float]:
+    """Numbers of 0 or more, from a list or from text such as `0.7,0.3`."""
+    items = given.replace(",", " ").split() if isinstance(given, str) else given
+    try:
+        numbers = [float(item) for item in ([items] if isinstance(items, (int, float)) else items)]
+    except (TypeError, ValueError):
+        raise RescorerError(f"{option} is {given!r}. Give numbers, separated by commas.") from None
+    for number in numbers:
+        check_range(option, number, 0, _LARGEST)
+    return numbers
+
+
+def parse_weights(given: Numbers, names: Sequence[object]) -> list[float]:
+    weights = parse_numbers("--weights", given)
+    if len(weights) != len(names) or not any(weights):
+        raise RescorerError(
+            f"--weights is {given!r}. Give {len(names)}, not all 0, for these in this order: "
+            f"{', '.join(map(str, names))}."
+        )
+    return weights

@@ -1,0 +1,1 @@
+"""What `auto` saves: its models, its columns of scores, and the rescorer that applies them."""

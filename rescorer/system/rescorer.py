@@ -1,0 +1,216 @@
+"""Rescoring with a system from `auto`."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rescorer.engine.binding import SKIP, Binder
+from rescorer.engine.expand import ModelError, call_model, checked_log_probs
+from rescorer.engine.rescoring import OldModel, OldModelRemover, Rescored, explain_model_error
+from rescorer.engine.search import best_path, posteriors, prune
+from rescorer.engine.weights import Weights
+from rescorer.lattice import Failure, Lattice
+from rescorer.lm.protocol import for_utterance
+from rescorer.support.arrays import Array, Floats
+from rescorer.support.parallel import ordered_map
+from rescorer.system.histories import distinct_rows, split_by_history
+from rescorer.system.model import HISTORY, System
+from rescorer.system.recording import Heard
+from rescorer.system.sentence_scores import spread_sentence_scores
+from rescorer.text.vocabulary import END, UNKNOWN
+
+_INPUT_ARCS, _EXPANDED_ARCS, _KEPT_ARCS = 20_000, 400_000, 8_000
+_BEAM = 10.0  # under the guide's weights
+_LEAST_POSTERIOR = 1e-3
+_EARLIER = 8  # utterances that a neural model is offered as context
+
+
+@dataclass(frozen=True)
+class _Utterance:
+    """What the first pass says about an utterance of a known recording."""
+
+    heard: Heard
+    recording: str
+    earlier: Sequence[Sequence[str]]
+
+
+class SystemRescorer:
+    """A system's second pass. Call `survey` first, to let utterances learn from their recording."""
+
+    def __init__(
+        self,
+        system: System,
+        old: OldModel,
+        case: str = "auto",
+        domains: Mapping[str, str] | str | None = None,
+        neural: Any = None,
+        oov_penalty: float = 0.0,
+    ) -> None:
+        """`domains` is each utterance's domain, or the one domain of all."""
+        self.model, self.domains, self.neural = system, domains, neural
+        self.oov_penalty = oov_penalty
+        self._remove = OldModelRemover(system.old if old is None else old, case)  # type: ignore[arg-type]
+        self._bind = Binder(system, case)
+        self._first_pass = Weights(*system.first_pass)  # type: ignore[arg-type]
+        self._utterances: dict[str, _Utterance] = {}
+        self._recordings: dict[str, Heard] = {}
+
+    def survey(
+        self, items: Iterable[Lattice | Failure], recordings: Mapping[str, str], jobs: int | None
+    ) -> None:
+        def listen(lattice: Lattice) -> tuple[str, Heard, list[str]]:
+            return (
+                lattice.key,
+                self._hear(lattice),
+                lattice.words_of(best_path(lattice, self._first_pass)),
+            )
+
+        lattices = (
+            i for i in items if isinstance(i, Lattice) and i.num_arcs and i.key in recordings
+        )
+        heard: dict[str, list[Heard]] = {}
+        said: dict[str, list[list[str]]] = {}
+        for key, own, words in ordered_map(listen, lattices, jobs):
+            recording = recordings[key]
+            earlier = said.setdefault(recording, [])
+            self._utterances[key] = _Utterance(own, recording, earlier[-_EARLIER:])
+            heard.setdefault(recording, []).append(own)
+            earlier.append(words)
+        self._recordings |= {recording: Heard.total(parts) for recording, parts in heard.items()}
+
+    def _hear(self, lattice: Lattice) -> Heard:
+        lattice = prune(lattice, self._first_pass, 6.0, _KEPT_ARCS)
+        labels = self._bind(lattice.vocabulary).labels(lattice)
+        lattice, rows, _ = split_by_history(lattice, labels, 1, self._first_pass, _EXPANDED_ARCS)
+        posterior = posteriors(lattice, self._first_pass)
+        keep = (rows[:, 1] > UNKNOWN) & (posterior > _LEAST_POSTERIOR)
+        return Heard.of(rows[keep, 0], rows[keep, 1], posterior[keep])
+
+    def _context(
+        self, lattice: Lattice, earlier: Sequence[Sequence[str]]
+    ) -> tuple[str | None, Heard | None, Sequence[Sequence[str]]]:
+        """The utterance's domain, its recording's other utterances, and the last few of those."""
+        system, others, whole = self.model, None, None
+        if surveyed := self._utterances.get(lattice.key):
+            whole = self._recordings[surveyed.recording]
+            others, earlier = whole.without(surveyed.heard), surveyed.earlier
+        elif earlier:
+            index = system.vocabulary.index
+            words = [
+                w if w in index else w.swapcase()
+                for said in earlier
+                for w in ("<s>", *said, "</s>")
+            ]
+            ids = system.vocabulary.ids(words, UNKNOWN)
+            others = Heard.of(ids[:-1], ids[1:], ids[1:] >= END)
+        name = self.domains.get(lattice.key) if isinstance(self.domains, Mapping) else self.domains
+        if name is None and len(system.domains) == 1:
+            (name,) = system.domains
+        elif name is None and system.domains:
+            whole = whole or Heard.total([self._hear(lattice), *([others] if others else [])])
+            name = system.likeliest_domain(whole)
+        return name if name in system.domains else None, others, earlier[-_EARLIER:]
+
+    def with_columns(self, lattice: Lattice, earlier: Sequence[Sequence[str]] = ()) -> Rescored:
+        """The likely paths, with every score as an extra column, and the guide's graph costs."""
+        system = self.model
+        if not lattice.num_arcs:
+            return self._remove(lattice, self._first_pass)
+        name, heard, earlier = self._context(lattice, earlier)
+        narrowed = prune(lattice, self._first_pass, max_arcs=_INPUT_ARCS)
+        removed = self._remove(
+            replace(narrowed, extras={**narrowed.extras, "graph": narrowed.graph}), self._first_pass
+        )
+        bare = removed.lattice
+        binding = self._bind(bare.vocabulary)
+        extras = {
+            **bare.extras,
+            "pronunciation": -bare.graph,
+            "first pass": bare.graph - bare.extras["graph"],
+        }
+        split, rows, merged = split_by_history(
+            replace(bare, graph=extras.pop("graph"), extras=extras),
+            binding.labels(bare),
+            HISTORY,
+            self._first_pass,
+            _EXPANDED_ARCS,
+        )
+
+        # Arcs without a word take the last row, which is all zeros.
+        spoken = rows[:, -1] != SKIP
+        row = np.full(split.num_arcs, -1, np.int32)
+        distinct, row[spoken] = distinct_rows(rows[spoken])
+        table = system.columns(distinct, name, heard)
+        table = {label: np.append(column, 0).astype(np.float32) for label, column in table.items()}
+        used, word = np.unique(split.word, return_inverse=True)
+        letters = np.fromiter(map(len, split.vocabulary.spell(used)), np.float32) * (used != 0)
+        own = {
+            "words": (split.word != 0).astype(np.float32),
+            "letters": letters[word],
+            **split.extras,
+        }
+        carried: dict[str, Array] = {**own, "row": row, "previous": rows[:, -2]}
+        graph = system.guide.costs(_Gathered(table, row, own))
+        guided = replace(split, graph=graph, extras=carried)
+
+        weights = Weights(system.guide_lmwt)
+        kept = guided if guided.is_list else prune(guided, weights, _BEAM, _KEPT_ARCS)
+        columns: dict[str, Any] = dict(kept.extras)
+        row, previous = columns.pop("row"), columns.pop("previous")
+        columns |= {label: column[row] for label, column in table.items()}
+        if self.neural is not None:
+            score = partial(self._score_sentences, lattice.key, earlier)
+            known = system.guide.mixed(columns)
+            columns["neural"] = spread_sentence_scores(
+                kept, previous, weights.costs(kept), known, system.paths, score
+            )
+        return Rescored(
+            replace(kept, extras=columns),
+            merged or removed.approximate or narrowed is not lattice,
+            int(np.count_nonzero(lattice.word)),
+            int(np.count_nonzero(binding.unknown[lattice.word])),
+            removed.unexplained,
+        )
+
+    def _score_sentences(
+        self, key: str, earlier: Sequence[Sequence[str]], sentences: Sequence[Sequence[str]]
+    ) -> Floats:
+        def score() -> Floats:
+            model = for_utterance(self.neural, earlier)
+            return checked_log_probs(model.score_sentences(sentences), len(sentences))
+
+        try:
+            return call_model(self.neural, score)
+        except ModelError as error:
+            raise explain_model_error(key, error) from error
+
+    def __call__(
+        self, lattice: Lattice, weights: Weights, earlier: Sequence[Sequence[str]] = ()
+    ) -> Rescored:
+        return self.combine(self.with_columns(lattice, earlier), lattice)
+
+    def combine(self, scored: Rescored, lattice: Lattice) -> Rescored:
+        """Turns the columns into graph costs, and keeps only the extra costs that the input had."""
+        result = scored.lattice
+        if not result.num_arcs:
+            return scored
+        extras = {name: result.extras[name] for name in lattice.extras}
+        graph = (
+            self.model.combination.costs(result.extras)
+            + np.float32(self.oov_penalty) * result.extras["unknown"]
+        )
+        return replace(scored, lattice=replace(result, graph=graph, extras=extras))
+
+
+class _Gathered(dict[str, Array]):
+    """Columns over arcs, taken from a table over rows only when they are asked for."""
+
+    def __init__(self, table: Mapping[str, Array], row: Array, others: Mapping[str, Array]) -> None:
+        super().__init__(others)
+        self.table, self.row = table, row
+
+    def __missing__(self, name: str) -> Array:
+        return self.table[name][self.row]

@@ -1,0 +1,1 @@
+"""Words and sentences: vocabularies, corpora and the cleaning of prose."""

@@ -1,0 +1,184 @@
+"""Words and their numbers."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from rescorer import _core
+from rescorer.support.arrays import Array, Ints
+
+EPSILON = "<eps>"
+MARKERS = ("<unk>", "<s>", "</s>")
+UNKNOWN, START, END = range(3)  # the markers' ids in every built-in model and corpus
+UNKNOWN_SPELLINGS = ("<unk>", "<UNK>", "[unk]", "[UNK]", "<Unk>")
+CASES = ("auto", "keep", "lower", "upper")
+
+_LARGE = 5000  # words; from here on the core's hash table is faster than a dictionary
+
+_MARKER_IDS = {"<s>": START, "<S>": START, "</s>": END, "</S>": END}
+_MARKER_IDS.update(dict.fromkeys(UNKNOWN_SPELLINGS, UNKNOWN))
+
+
+def decode(data: bytes) -> str:
+    """Text as a string. Bytes that are not UTF-8 survive until `encode` restores them."""
+    return data.decode("utf-8", "surrogateescape")
+
+
+def encode(text: str) -> bytes:
+    return text.encode("utf-8", "surrogateescape")
+
+
+def split_words(line: str) -> list[str]:
+    """Splits at ASCII spaces and tabs alone. `str.split` would also split at U+00A0 and U+3000."""
+    return list(filter(None, line.replace("\t", " ").split(" ")))
+
+
+def fold_case(text: str, case: str) -> str:
+    return text.lower() if case == "lower" else text.upper() if case == "upper" else text
+
+
+def casing_of(words: Iterable[str]) -> str | None:
+    """The case of nearly all the words, if any. Tokens such as <UNK> and !SIL do not count."""
+    lower = upper = other = 0
+    for word in words:
+        if word[:1].isalpha():
+            if word.islower():
+                lower += 1
+            elif word.isupper():
+                upper += 1
+            elif word.lower() != word:
+                other += 1
+    if lower > 9 * (upper + other):
+        return "lower"
+    return "upper" if upper > 9 * (lower + other) else None
+
+
+class Vocabulary:
+    """An unchanging list of words. A word's id is its position; an unused id holds "".
+
+    A lattice's vocabulary has `<eps>` at 0. A model's starts with the three markers.
+    """
+
+    def __init__(self, words: Iterable[str]) -> None:
+        self.words = tuple(words)
+        self._size = len(self.words)
+
+    @classmethod
+    def from_lines(cls, lines: bytes) -> "Vocabulary":
+        """Strings are made only when asked for: rescoring with a large model never needs them."""
+        vocabulary = cls.__new__(cls)
+        vocabulary._lines = lines[: lines.rfind(b"\n") + 1]
+        vocabulary._size = lines.count(b"\n")
+        return vocabulary
+
+    @cached_property
+    def words(self) -> tuple[str, ...]:
+        return tuple(decode(self._lines).split("\n")[:-1])
+
+    @cached_property
+    def _lines(self) -> bytes:
+        text = "\n".join((*self.words, ""))
+        if text.count("\n") > len(self.words):
+            text = "".join(word.replace("\n", " ") + "\n" for word in self.words)
+        return encode(text)
+
+    @cached_property
+    def table(self) -> _core.WordTable:
+        return _core.WordTable(self._lines)
+
+    @classmethod
+    def for_model(cls, words: Sequence[str]) -> tuple["Vocabulary", Ints]:
+        """A model's vocabulary for these words, and each word's id in it.
+
+        The first spelling of the unknown word is kept. Repeated words share an id.
+        """
+        known = dict.fromkeys(words)
+        unknown = next((s for s in UNKNOWN_SPELLINGS if s in known), MARKERS[UNKNOWN])
+        for marker in _MARKER_IDS:
+            known.pop(marker, None)
+        vocabulary = cls((unknown, *MARKERS[START:], *known))
+        return vocabulary, vocabulary.ids(words)
+
+    def to_lines(self) -> bytes:
+        return self._lines
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.words)
+
+    def __getitem__(self, word_id: int) -> str:
+        return self.words[word_id]
+
+    def __contains__(self, word: object) -> bool:
+        return isinstance(word, str) and self.find(word) >= 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Vocabulary, (self.words,)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        """Each word's first id. Every spelling of a marker finds the one that is present."""
+        index = dict(zip(reversed(self.words), range(len(self.words) - 1, -1, -1), strict=True))
+        index.pop("", None)
+        present = {role: index[s] for s, role in reversed(_MARKER_IDS.items()) if s in index}
+        for spelling, role in _MARKER_IDS.items():
+            if role in present:
+                index.setdefault(spelling, present[role])
+        return index
+
+    @cached_property
+    def casing(self) -> str | None:
+        if "words" not in vars(self) and self._size > _LARGE:
+            step = len(self._lines) // 20
+            pieces = (self._lines[at : at + 400] for at in range(0, len(self._lines), step))
+            return casing_of(word for piece in pieces for word in decode(piece).split("\n")[1:-1])
+        return casing_of(self.words[:: self._size // 1000 + 1])
+
+    def find(self, word: str) -> int:
+        """A word's id, or −1, without building `index` for a large vocabulary."""
+        if "index" in vars(self) or self._size <= _LARGE:
+            return self.index.get(word, -1)
+        role = _MARKER_IDS.get(word)
+        spellings = (
+            [word, *(s for s, other in _MARKER_IDS.items() if other == role)] if word else []
+        )
+        return next((i for s in spellings if (i := self.table.find(encode(s))) >= 0), -1)
+
+    def ids(self, words: Iterable[str], missing: int = -1) -> Ints:
+        if isinstance(words, Vocabulary) and max(len(words), self._size) > _LARGE:
+            ids = self.table.find_words(words.table)
+            for marker in _MARKER_IDS:
+                if (at := words.table.find(encode(marker))) >= 0:
+                    ids[at] = self.find(marker)
+            return np.where(ids < 0, np.int32(missing), ids)
+        return np.fromiter(map(self.index.get, words, repeat(missing)), np.int32)
+
+    def spell(self, ids: Array) -> list[str]:
+        return list(map(self.words.__getitem__, ids.tolist()))
+
+    def subset(self, ids: Array) -> tuple["Vocabulary", Ints]:
+        """As `for_model`, for some distinct ids of this vocabulary, none of them 0."""
+        roles = {
+            at: role for s, role in _MARKER_IDS.items() if (at := self.table.find(encode(s))) >= 0
+        }
+        unknown = next((s for s in UNKNOWN_SPELLINGS if self.table.find(encode(s)) in ids), "<unk>")
+        role_of = np.full(len(self), -1, np.int32)
+        role_of[list(roles)] = list(roles.values())
+        numbers = role_of[ids]
+        plain = ids[numbers < 0].astype(np.int32)
+        if not self.table.is_distinct():
+            return Vocabulary.for_model(self.spell(ids))
+        arcs = np.arange(len(plain) + 1, dtype=np.int32)
+        numbers[numbers < 0] = arcs[:-1] + END + 1
+        lines = self.table.spell_paths(plain, arcs[:-1], arcs) + b"\n" * bool(len(plain))
+        return Vocabulary.from_lines(encode(f"{unknown}\n<s>\n</s>\n") + lines), numbers
+
+    def extended(self, words: Iterable[str]) -> "Vocabulary":
+        """This vocabulary with the words that it lacks added at the end."""
+        new = [word for word in dict.fromkeys(words) if word and word not in self.index]
+        return Vocabulary((*self.words, *new)) if new else self
