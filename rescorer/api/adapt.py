@@ -10,7 +10,7 @@ from rescorer.files.output import refuse_overwrite
 from rescorer.formats.models.detect import output_format
 from rescorer.formats.models.export import export_model
 from rescorer.lm.protocol import is_stateful
-from rescorer.methods.inputs import Material
+from rescorer.methods.inputs import AdaptationData
 from rescorer.run.inputs import Table, as_list
 from rescorer.support import plugins
 from rescorer.support.errors import RescorerError, check_choice
@@ -51,17 +51,17 @@ def adapt(
     `options` are those of the method; docs/methods lists them.
     """
     is_exported = output is not None and output_format(output) != "rescorer"
-    material = Material(background, domain, dev, words, utt2doc, case, ids, encoding, is_exported)
+    data = AdaptationData(background, domain, dev, words, utt2doc, case, ids, encoding, is_exported)
     other_files = [item for value in options.values() for item in as_list(value)]
-    refuse_overwrite([output], [*material.files(), words, *as_list(utt2doc), *other_files])
+    refuse_overwrite([output], [*data.files(), words, *as_list(utt2doc), *other_files])
     if method in METHODS:
         module = importlib.import_module(f"rescorer.methods.{_HOMES[method]}")
         _check_options(method, module.adapt, 1, options)
-        model = module.adapt(material, **options)
+        model = module.adapt(data, **options)
     else:
-        model = _run_plugin(method, material, options)
+        model = _run_plugin(method, data, options)
     if output is not None:
-        export_model(model, output, None, material.symbols, material.dev_text())
+        export_model(model, output, None, data.symbols, data.dev_text())
     return model
 
 
@@ -76,11 +76,11 @@ def _check_options(
         raise RescorerError(f"The method {method}: {error}. Its options are: {names}.") from None
 
 
-def _run_plugin(method: str, material: Material, options: Mapping[str, Any]) -> Any:
+def _run_plugin(method: str, data: AdaptationData, options: Mapping[str, Any]) -> Any:
     check_choice("The method", method, (*METHODS, *plugins.plugin_names(plugins.METHODS)))
     function = plugins.load_plugin(plugins.METHODS, method)
     _check_options(method, function, 2, options)
-    arguments = material.background_model(), material.domain_text().sentences()
+    arguments = data.background_model(), data.domain_text().sentences()
     try:
         model = function(*arguments, **options)
     except RescorerError:

@@ -92,7 +92,7 @@ def auto(
         steps, scorer = Steps(folder / _STEPS), None
         if neural is not None:
             scorer = RememberedScores(load_system_neural(neural, case), f"{neural} {case}", steps)
-        texts = Texts(test_set.heard, table, case, ids, encoding)
+        texts = Texts(test_set.recognised, table, case, ids, encoding)
         general = texts.background(background)
         domains = texts.domains(domain, domain_of, general.vocabulary)
         warnings += find_leaks(general, list(domains.values()), dev_set, test_set)

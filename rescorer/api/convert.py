@@ -8,7 +8,7 @@ from rescorer.engine.weights import Grid, Weights
 from rescorer.files.input import Input, PathLike
 from rescorer.files.output import refuse_overwrite, suffix_of
 from rescorer.formats.base import FormatOptions
-from rescorer.formats.lossy import Fitter
+from rescorer.formats.lossy import LossyConverter
 from rescorer.formats.models import detect as models
 from rescorer.formats.source import Source, open_source, open_writer, output_files, output_format
 from rescorer.lattice import FRAME_SHIFT, Failure
@@ -85,7 +85,7 @@ def _convert_utterances(
     wip: float,
 ) -> dict[str, Any]:
     kind = output_format(output, to, source)
-    fit, count, failed = Fitter(kind, nbest), 0, []
+    fit, count, failed = LossyConverter(kind, nbest), 0, []
     rankings: dict[str, Weights] = {}
     with open_writer(output, kind, source.options) as write:
         for archive, item in progress.track(source.numbered(), "Utterances", None):

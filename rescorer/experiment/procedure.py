@@ -85,7 +85,7 @@ def choose_on_dev(
             pass
         return error_rate(reference, [])
 
-    rescorer.survey(dev, pipeline.recordings, jobs)
+    rescorer.collect_counts(dev, pipeline.recordings, jobs)
     prepared = list(
         progress.track(ordered_map(prepare, dev, jobs), "Scoring dev", len(pipeline.references))
     )
@@ -144,7 +144,7 @@ def apply_to_test(
     others = [
         trial for trial in choice.trials[1:] if trial is not choice.chosen and pipeline.references
     ]
-    rescorer.survey(test, pipeline.recordings, jobs)
+    rescorer.collect_counts(test, pipeline.recordings, jobs)
     decoder = _AlsoDecoding(rescorer, others)
     pipeline = replace(
         pipeline, grid=Grid((choice.chosen.weights,)),

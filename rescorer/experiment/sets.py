@@ -30,7 +30,7 @@ class UtteranceSet:
     source: Source
     pipeline: Pipeline  # that scores the first pass
     first: Lattice
-    heard: list[str]  # the words of its first utterances
+    recognised: list[str]  # the words of its first utterances
 
 
 @dataclass(frozen=True)
@@ -56,9 +56,9 @@ class SetOpener:
         name, references = loading.load_references(ref, given, encoding)
         source.expect(references)
         sample = _sample(source)
-        heard = [word for lattice in sample for word in lattice.distinct_words()]
+        recognised = [word for lattice in sample for word in lattice.distinct_words()]
         normalize = loading.choose_normalizer(
-            name, references, heard, self.case, self.unit, self.ignore, encoding
+            name, references, recognised, self.case, self.unit, self.ignore, encoding
         )
         pipeline = Pipeline(
             Grid.for_first_pass(sample, self.lmwt, self.wip),
@@ -66,7 +66,7 @@ class SetOpener:
             normalize=normalize,
             recordings=self.recordings,
         )
-        return UtteranceSet(source, pipeline, sample[0], heard)
+        return UtteranceSet(source, pipeline, sample[0], recognised)
 
 
 def _sample(source: Source) -> list[Lattice]:

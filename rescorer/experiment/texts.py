@@ -24,16 +24,16 @@ _PROSE = 0.02  # the share of words with punctuation attached that marks a text 
 class Texts:
     def __init__(
         self,
-        heard: Sequence[str],
+        recognised: Sequence[str],
         table: SymbolTable | None,
         case: str,
         ids: bool | None,
         encoding: str | None,
     ) -> None:
-        """`heard` is a sample of the recogniser's words."""
-        self.heard, self.table = Vocabulary(heard), table
+        """`recognised` is a sample of the recogniser's words."""
+        self.recognised, self.table = Vocabulary(recognised), table
         self.case, self.ids, self.encoding = case, ids, encoding
-        self._punctuates = punctuated_share(self.heard, np.ones(len(heard))) > _PROSE
+        self._punctuates = punctuated_share(self.recognised, np.ones(len(recognised))) > _PROSE
 
     def background(self, background: Any) -> Corpus | NgramModel:
         given = loading.as_list(background)
@@ -86,7 +86,7 @@ class Texts:
             log.info(
                 "%s is prose, so it is split into sentences and its punctuation is dropped.", name
             )
-            case = None if self.case == "keep" else (known or self.heard).casing
+            case = None if self.case == "keep" else (known or self.recognised).casing
             corpus = normalize_prose(corpus, case)
             if not corpus.num_sentences:
                 raise input_error(

@@ -24,7 +24,7 @@ def _marked(lattice: Lattice, ranked: bool) -> Lattice:
     return replace(lattice, payload=replace(lattice.payload, ranked=ranked))
 
 
-class Fitter:
+class LossyConverter:
     def __init__(self, kind: LatticeFormat, count: int | None = None, rerank: bool = False) -> None:
         """Without `rerank`, a list that is written whole keeps its order."""
         self.kind, self.count, self.rerank = kind, count, rerank

@@ -1,4 +1,4 @@
-"""Word classes, found from the company that words keep."""
+"""Word classes by exchange clustering on bigrams."""
 
 import numpy as np
 

@@ -7,7 +7,7 @@ from rescorer.formats.phrase_list import Entry, read_phrase_list
 from rescorer.lm.boosted import MOST_WEIGHT, USUAL_WEIGHT, Boosted
 from rescorer.lm.perplexity import vocabulary_of
 from rescorer.lm.protocol import is_stateful, name_of
-from rescorer.methods.inputs import Ingredient, Material
+from rescorer.methods.inputs import AdaptationData, TextOrModel
 from rescorer.run import inputs as loading
 from rescorer.support import limits
 from rescorer.support.errors import RescorerError, check_range, input_error, log
@@ -16,11 +16,13 @@ from rescorer.text.vocabulary import UNKNOWN_SPELLINGS, Vocabulary, fold_case, s
 _MARKERS = frozenset((*UNKNOWN_SPELLINGS, "<s>", "</s>", "<S>", "</S>", "<eps>"))
 
 
-def adapt(material: Material, *, weight: float = USUAL_WEIGHT, order: int | None = None) -> Boosted:
+def adapt(
+    data: AdaptationData, *, weight: float = USUAL_WEIGHT, order: int | None = None
+) -> Boosted:
     check_range("--weight", weight, -MOST_WEIGHT, MOST_WEIGHT)
-    if material.devs:
+    if data.devs:
         raise RescorerError("boost tunes nothing on --dev. Leave it out, and set --weight.")
-    background = material.background_model(order)
+    background = data.background_model(order)
     known = vocabulary_of(background)
     if known is None or not is_stateful(background) or not {"<unk>", "</s>"} <= known.index.keys():
         raise RescorerError(
@@ -28,10 +30,10 @@ def adapt(material: Material, *, weight: float = USUAL_WEIGHT, order: int | None
             f"{name_of(background)} is none. Give an ARPA file, a saved model or text."
         )
     weights: dict[tuple[str, ...], float] = {}
-    for item in material.domains:
+    for item in data.domains:
         for name, entry in _entries(item, known):
             _check(name, entry)
-            phrase = tuple(_respell(word, known, material.case) for word in entry.words)
+            phrase = tuple(_respell(word, known, data.case) for word in entry.words)
             weights[phrase] = weight if entry.weight is None else entry.weight
     new = list(dict.fromkeys(w for phrase in weights for w in phrase if w not in known))
     if new:
@@ -42,7 +44,7 @@ def adapt(material: Material, *, weight: float = USUAL_WEIGHT, order: int | None
     return Boosted.of(background, weights)
 
 
-def _entries(item: Ingredient, known: Vocabulary) -> Iterator[tuple[str, Entry]]:
+def _entries(item: TextOrModel, known: Vocabulary) -> Iterator[tuple[str, Entry]]:
     """From files, a list of word lists, or a dictionary from phrase to weight."""
     given = item.given
     if loading.is_path(given) and item.inputs:

@@ -17,7 +17,7 @@ from rescorer.lm.ngram import NgramModel
 from rescorer.lm.perplexity import vocabulary_of
 from rescorer.lm.protocol import name_of
 from rescorer.lm.smoothing import kneser_ney
-from rescorer.methods import unsupervised as recognised
+from rescorer.methods import unsupervised
 from rescorer.run import inputs as loading
 from rescorer.support import limits
 from rescorer.support.errors import RescorerError, check_choice, check_range, input_error, log
@@ -46,11 +46,11 @@ def _is_sentences(value: object) -> bool:
     return isinstance(value, (list, tuple)) and all(isinstance(v, (list, tuple)) for v in value)
 
 
-class Ingredient:
+class TextOrModel:
     """One value of --background, --domain or --dev: a text or a model."""
 
-    def __init__(self, given: Any, option: str, material: "Material") -> None:
-        self.given, self.option, self._material = given, option, material
+    def __init__(self, given: Any, option: str, data: "AdaptationData") -> None:
+        self.given, self.option, self._data = given, option, data
         self.name = os.fspath(given) if loading.is_path(given) else f"the {option[2:]} in memory"
         self._estimated: dict[int, NgramModel] = {}
 
@@ -63,7 +63,7 @@ class Ingredient:
             or parse_specifier(self.given)
         ):
             return []
-        return [Input(path, self._material.encoding) for path in text_files(self.given)]
+        return [Input(path, self._data.encoding) for path in text_files(self.given)]
 
     @cached_property
     def is_text(self) -> bool:
@@ -81,7 +81,7 @@ class Ingredient:
             self.option == "--domain"
             and loading.is_path(self.given)
             and self.is_text
-            and recognised.holds_lattices_or_ctm(self.given, self.inputs)
+            and unsupervised.holds_lattices_or_ctm(self.given, self.inputs)
         )
 
     @cached_property
@@ -90,30 +90,28 @@ class Ingredient:
             cause = "this is a model, and the method needs text here"
             remedy = f"Give text as {self.option}; mdi and interpolate take a model on either side"
             raise input_error(self.name, None, cause, remedy)
-        material, text = self._material, self._read_text()
-        if material.case in ("lower", "upper"):
-            folded, ids = Vocabulary.for_model(
-                [fold_case(w, material.case) for w in text.vocabulary]
-            )
+        data, text = self._data, self._read_text()
+        if data.case in ("lower", "upper"):
+            folded, ids = Vocabulary.for_model([fold_case(w, data.case) for w in text.vocabulary])
             return Corpus(folded, ids[text.tokens], text.document, text.weights)
-        if self is material.backgrounds[0]:
+        if self is data.backgrounds[0]:
             return text
-        return match_case(text, material.backgrounds[0].vocabulary, material.case, self.name)
+        return match_case(text, data.backgrounds[0].vocabulary, data.case, self.name)
 
     def _read_text(self) -> Corpus:
-        material = self._material
+        data = self._data
         if isinstance(self.given, Corpus):
             text = self.given
         elif not loading.is_path(self.given):
             text = Corpus.from_sentences([row for row in self.given if row])
         elif self.is_recognised:
-            text = recognised.read_decoded(
-                self.given, self.inputs, material.symbols, material.documents, material.encoding
+            text = unsupervised.read_decoded(
+                self.given, self.inputs, data.symbols, data.documents, data.encoding
             )
-        elif material.has_ids(self) and material.documents:
-            text = recognised.read_hypotheses(self.inputs, material.documents)
+        elif data.has_ids(self) and data.documents:
+            text = unsupervised.read_hypotheses(self.inputs, data.documents)
         else:
-            text = read_corpus(self.inputs, ids=material.has_ids(self))
+            text = read_corpus(self.inputs, ids=data.has_ids(self))
         if not text.num_words:
             raise input_error(self.name, None, "there are no words", "Give at least one sentence")
         return text
@@ -121,7 +119,7 @@ class Ingredient:
     @cached_property
     def _loaded(self) -> Any:
         given = self.inputs[0] if self.inputs else self.given
-        return loading.resolve_model(given, self._material.symbols, None, self._material.encoding)
+        return loading.resolve_model(given, self._data.symbols, None, self._data.encoding)
 
     @property
     def vocabulary(self) -> Vocabulary | None:
@@ -131,7 +129,7 @@ class Ingredient:
         """The model as it was given, or a Kneser-Ney model of the text."""
         if not self.is_text:
             return self._loaded
-        order = self._material.order(order)
+        order = self._data.order(order)
         if order not in self._estimated:
             self._estimated[order] = estimate(self.text, order)
         return self._estimated[order]
@@ -143,7 +141,7 @@ class Ingredient:
         return as_ngram(model, f"{self.option} {self.name}")
 
 
-class Material:
+class AdaptationData:
     """The arguments of `adapt` that all methods share. Text is in the background's case."""
 
     def __init__(
@@ -162,15 +160,15 @@ class Material:
         check_choice("--case", case, CASES)
         self.words, self.utt2doc, self.is_exported = words, utt2doc, is_exported
         self.case, self.ids, self.encoding = case, ids, encoding
-        self.backgrounds = self._ingredients(background, "--background")
-        self.domains = self._ingredients(domain, "--domain")
-        self.devs = [] if dev is None else self._ingredients(dev, "--dev")
+        self.backgrounds = self._sources(background, "--background")
+        self.domains = self._sources(domain, "--domain")
+        self.devs = [] if dev is None else self._sources(dev, "--dev")
 
-    def _ingredients(self, given: Any, option: str) -> list[Ingredient]:
+    def _sources(self, given: Any, option: str) -> list[TextOrModel]:
         values = [given] if _is_sentences(given) else loading.as_list(given)
         if not values:
             raise RescorerError(f"{option} is missing. Give a text or a model.")
-        return [Ingredient(value, option, self) for value in values]
+        return [TextOrModel(value, option, self) for value in values]
 
     def files(self) -> list[PathLike]:
         """Every file that may be read."""
@@ -188,7 +186,7 @@ class Material:
     def documents(self) -> dict[str, str]:
         return loading.load_table(self.utt2doc, self.encoding)
 
-    def has_ids(self, item: Ingredient) -> bool | None:
+    def has_ids(self, item: TextOrModel) -> bool | None:
         """--ids is for the texts that look so; if none does, for the domain and the dev text."""
         if not self.ids:
             return self.ids
@@ -209,15 +207,15 @@ class Material:
         return max((getattr(m, "order", DEFAULT_ORDER) for m in models), default=DEFAULT_ORDER)
 
     @cached_property
-    def background(self) -> Ingredient:
+    def background(self) -> TextOrModel:
         """All of the background as one: several texts are pooled."""
         return self._pooled(self.backgrounds)
 
     @cached_property
-    def domain(self) -> Ingredient:
+    def domain(self) -> TextOrModel:
         return self._pooled(self.domains)
 
-    def _pooled(self, items: Sequence[Ingredient]) -> Ingredient:
+    def _pooled(self, items: Sequence[TextOrModel]) -> TextOrModel:
         if len(items) == 1:
             return items[0]
         if not all(item.is_text for item in items):
@@ -225,7 +223,7 @@ class Material:
                 f"This method pools several {items[0].option} texts, but takes only one model. "
                 "Mix the models first, with `rescorer adapt interpolate`."
             )
-        return Ingredient(Corpus.concatenate([i.text for i in items]), items[0].option, self)
+        return TextOrModel(Corpus.concatenate([i.text for i in items]), items[0].option, self)
 
     def background_text(self) -> Corpus:
         return self.background.text

@@ -4,7 +4,7 @@ import numpy as np
 
 from rescorer.lm.ngram import NgramModel
 from rescorer.lm.smoothing import SMOOTHINGS
-from rescorer.methods.inputs import Material
+from rescorer.methods.inputs import AdaptationData
 from rescorer.methods.map import ESTIMATES, USUAL_STRENGTH, Prior
 from rescorer.support.arrays import starts_of
 from rescorer.support.errors import check_choice, check_range, log
@@ -13,7 +13,7 @@ _MOST_TASKS, _USUAL_TASKS = 100, 10
 
 
 def adapt(
-    material: Material,
+    data: AdaptationData,
     *,
     strength: float | None = None,
     estimate: str = "mean",
@@ -25,10 +25,10 @@ def adapt(
     check_range("--tasks", 1 if tasks is None else tasks, 1, 10_000)
     check_choice("--estimate", estimate, ESTIMATES)
     check_choice("--smoothing", smoothing, SMOOTHINGS)
-    domain = material.domain_text()
-    prior = Prior(material.background_text(), task_edges(material, tasks), material.order(order))
+    domain = data.domain_text()
+    prior = Prior(data.background_text(), task_edges(data, tasks), data.order(order))
     posterior = None
-    if strength is None and (texts := material.tuning_texts()):
+    if strength is None and (texts := data.tuning_texts()):
         posterior = prior.updated(texts[0], smoothing)
         strength = posterior.tune_floor(texts[1], estimate)
         log.info("Tuned: --strength %.3g", strength)
@@ -40,12 +40,12 @@ def adapt(
     return (posterior or prior.updated(domain, smoothing)).model(strength, estimate)
 
 
-def task_edges(material: Material, tasks: int | None) -> list[int]:
+def task_edges(data: AdaptationData, tasks: int | None) -> list[int]:
     """The first sentence of each task, and at last the number of sentences. A task is one
     --background, else a run of documents, else a run of sentences."""
-    text = material.background_text()
-    if tasks is None and len(material.backgrounds) > 1:
-        edges = starts_of(np.array([item.text.num_sentences for item in material.backgrounds]))
+    text = data.background_text()
+    if tasks is None and len(data.backgrounds) > 1:
+        edges = starts_of(np.array([item.text.num_sentences for item in data.backgrounds]))
         return list(map(int, edges))
     documents = text.num_documents
     tasks = tasks or (min(documents, _MOST_TASKS) if documents > 1 else _USUAL_TASKS)

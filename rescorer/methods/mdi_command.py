@@ -7,7 +7,7 @@ import numpy as np
 
 from rescorer.lm.ngram import NgramModel
 from rescorer.methods import mdi
-from rescorer.methods.inputs import Material
+from rescorer.methods.inputs import AdaptationData
 from rescorer.support.errors import RescorerError, check_choice, check_range, log
 from rescorer.support.optimize import maximize
 from rescorer.text.corpus import Corpus
@@ -16,7 +16,7 @@ _MOST_BLOCKS = 20
 
 
 def adapt(
-    material: Material,
+    data: AdaptationData,
     *,
     gamma: float | None = None,
     marginal: str = "stationary",
@@ -26,20 +26,20 @@ def adapt(
 ) -> NgramModel:
     check_range("--gamma", gamma or 0, 0, 1)
     check_choice("--marginal", marginal, mdi.MARGINALS)
-    source = material.domain
+    source = data.domain
     domain = source.text if source.is_text else source.ngram()
     new_words = () if fixed_vocabulary else domain.vocabulary
-    adapter = mdi.Mdi(material.background_ngram(order), new_words, marginal)
+    adapter = mdi.Mdi(data.background_ngram(order), new_words, marginal)
 
     trials: list[mdi.Trial] = []
     if incremental:
-        blocks = _blocks(material)
+        blocks = _blocks(data)
         for i in range(1, len(blocks)):
             trials.append(adapter.trial(Corpus.concatenate(blocks[:i]), blocks[i]))
     tuning = trials
-    if gamma is None and (dev := material.dev_text()):
+    if gamma is None and (dev := data.dev_text()):
         tuning = [adapter.trial(domain, dev)]
-    elif gamma is None and not trials and source.is_text and (texts := material.tuning_texts()):
+    elif gamma is None and not trials and source.is_text and (texts := data.tuning_texts()):
         tuning = [adapter.trial(*texts)]
     if gamma is None and tuning:
         gamma = maximize(lambda value: sum(t.log_likelihood(value) for t in tuning), 0, 1, 0.02)
@@ -53,11 +53,11 @@ def adapt(
     return adapter.adapted(domain, gamma)
 
 
-def _blocks(material: Material) -> list[Corpus]:
+def _blocks(data: AdaptationData) -> list[Corpus]:
     """Each --domain; or the files and documents of a single one, in a few runs."""
-    if len(material.domains) > 1:
-        return [item.text for item in material.domains]
-    text = material.domain_text()
+    if len(data.domains) > 1:
+        return [item.text for item in data.domains]
+    text = data.domain_text()
     if text.num_documents < 2:
         raise RescorerError(
             "--incremental needs at least two blocks. Repeat --domain, or give a folder of texts, "

@@ -7,7 +7,7 @@ from rescorer.lm.mixture import Mixture
 from rescorer.lm.protocol import is_stateful
 from rescorer.lm.topic_mixture import WEIGHT, TopicalMixture
 from rescorer.lm.topics import ITERATIONS, train_topics
-from rescorer.methods.inputs import Material
+from rescorer.methods.inputs import AdaptationData
 from rescorer.support.errors import check_range, log
 from rescorer.text.corpus import Corpus
 
@@ -15,7 +15,7 @@ _MOST_TOPICS = 1024
 
 
 def adapt(
-    material: Material,
+    data: AdaptationData,
     *,
     topics: int = 64,
     weight: float | None = None,
@@ -26,30 +26,30 @@ def adapt(
     check_range("--topics", topics, 1, _MOST_TOPICS)
     check_range("--weight", weight or 0, 0, 1)
     check_range("--iterations", iterations, 0, 10_000)
-    background = material.background_model(order)
+    background = data.background_model(order)
     if not (is_stateful(background) and hasattr(background, "unigrams")):
-        background = material.background_ngram(order)
-    source = material.domain
+        background = data.background_ngram(order)
+    source = data.domain
     if not source.is_text and isinstance(trained := source.model(), TopicalMixture):
-        model, dev = TopicalMixture(background, trained.topics), material.dev_text()
+        model, dev = TopicalMixture(background, trained.topics), data.dev_text()
         if weight is None:
             weight = trained.weight if dev is None else _tuned(model, dev)
     else:
         model = TopicalMixture(background, train_topics(source.text, topics, iterations))
         if weight is None:
-            weight = _choose_weight(material, model, topics, iterations)
+            weight = _choose_weight(data, model, topics, iterations)
     model = TopicalMixture(background, model.topics, weight)
-    return model if recording is None else model.fixed(_read_recording(material, model, recording))
+    return model if recording is None else model.fixed(_read_recording(data, model, recording))
 
 
 def _choose_weight(
-    material: Material, model: TopicalMixture, topics: int, iterations: int
+    data: AdaptationData, model: TopicalMixture, topics: int, iterations: int
 ) -> float:
-    texts = material.tuning_texts()
+    texts = data.tuning_texts()
     if texts is None:
         log.info("There is no text to tune on, so --weight is %g.", WEIGHT)
         return WEIGHT
-    if not material.devs:
+    if not data.devs:
         model = TopicalMixture(model.background, train_topics(texts[0], topics, iterations))
     return _tuned(model, texts[1])
 
@@ -60,11 +60,9 @@ def _tuned(model: TopicalMixture, dev: Corpus) -> float:
     return weight
 
 
-def _read_recording(material: Material, model: TopicalMixture, recording: Any) -> Corpus:
+def _read_recording(data: AdaptationData, model: TopicalMixture, recording: Any) -> Corpus:
     """First-pass output usually has ids where the domain text has none, so --ids is not for it."""
-    own = Material(
-        model, recording, words=material.words, case=material.case, encoding=material.encoding
-    )
+    own = AdaptationData(model, recording, words=data.words, case=data.case, encoding=data.encoding)
     own.ids = any(
         starts_with_ids(file)
         for item in own.domains

@@ -164,10 +164,10 @@ def prepare(request: Request, source: Source) -> Job:
             source.name, None, "there are no utterances", "Check that decoding finished"
         )
     lattices = [item for _, item in sample if isinstance(item, Lattice)]
-    heard = [word for lattice in lattices for word in lattice.distinct_words()]
+    recognised = [word for lattice in lattices for word in lattice.distinct_words()]
     _check_words_are_known(request, source, lattices, references)
     normalize = loading.choose_normalizer(
-        name, references, heard, request.case, request.unit, request.ignore, request.encoding
+        name, references, recognised, request.case, request.unit, request.ignore, request.encoding
     )
     weights = dict.fromkeys(request.scores or (), 1.0) | dict(request.weight or {})
     grid = Grid.build(
@@ -192,7 +192,7 @@ def prepare(request: Request, source: Source) -> Job:
         recordings=loading.load_table(request.utt2doc, request.encoding),
     )
     if request.lm is not None:
-        # On a cluster it is the workers that survey the recordings.
+        # On a cluster it is the workers that collect_counts the recordings.
         surveyed = source if request.scheduler is None else replace(source, archives=())
         pipeline = with_models(pipeline, request, surveyed)
     return Job(request, source, chain(sample, items), pipeline, name)

@@ -119,18 +119,18 @@ def load_table(table: Table | None, encoding: str | None) -> dict[str, str]:
 def choose_normalizer(
     name: str,
     references: Mapping[str, Sequence[str]],
-    heard: Sequence[str],
+    recognised: Sequence[str],
     case: str,
     unit: str,
     ignore: PathLike | Sequence[str] | None,
     encoding: str | None,
 ) -> Normalizer:
-    """Compares the spelling of the references with some words of the input, `heard`."""
+    """Compares the spelling of the references with some words of the input, `recognised`."""
     wanted = {word for words in list(references.values())[:5000] for word in words}
-    if references and heard:
-        _check_encodings(name, wanted, heard)
-        warn_of_lookalikes(name, wanted, heard)
-        theirs, ours = casing_of(wanted), casing_of(heard)
+    if references and recognised:
+        _check_encodings(name, wanted, recognised)
+        warn_of_lookalikes(name, wanted, recognised)
+        theirs, ours = casing_of(wanted), casing_of(recognised)
         if {theirs, ours} == {"lower", "upper"} and case in ("auto", "keep"):
             action = (
                 "case is ignored. --case keep turns that off"
@@ -161,12 +161,12 @@ def _ignored_words(ignore: PathLike | Sequence[str] | None, encoding: str | None
     return words
 
 
-def _check_encodings(name: str, wanted: Iterable[str], heard: Iterable[str]) -> None:
+def _check_encodings(name: str, wanted: Iterable[str], recognised: Iterable[str]) -> None:
     def is_legacy(words: Iterable[str]) -> bool | None:
         text = "".join(words)
         return None if text.isascii() else any("\udc80" <= c <= "\udcff" for c in set(text))
 
-    if {is_legacy(wanted), is_legacy(heard)} == {True, False}:
+    if {is_legacy(wanted), is_legacy(recognised)} == {True, False}:
         cause = "of these references and the input, one is in UTF-8 and the other is not"
         raise input_error(
             name, None, cause, "Name the other encoding with --encoding, such as latin-1 or gbk"

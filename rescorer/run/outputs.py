@@ -15,7 +15,7 @@ from rescorer.formats.base import LatticeFormat
 from rescorer.formats.kaldi.reader import is_word_aligned
 from rescorer.formats.keyed_text import plain_key, ranked_lines
 from rescorer.formats.lists import TimedWord
-from rescorer.formats.lossy import Fitter, needs_weights
+from rescorer.formats.lossy import LossyConverter, needs_weights
 from rescorer.formats.registry import all_formats, format_named
 from rescorer.formats.source import Source, open_writer, output_format
 from rescorer.formats.transcripts.ctm import ctm_lines
@@ -65,7 +65,7 @@ class _Sink:
         nbest: int | None,
     ) -> None:
         self.write = stack.enter_context(open_writer(location, kind, source.options))
-        self.fit = Fitter(kind, nbest, rerank=True)
+        self.fit = LossyConverter(kind, nbest, rerank=True)
 
 
 class Outputs:

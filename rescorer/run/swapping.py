@@ -44,7 +44,7 @@ def with_models(pipeline: Pipeline, request: "Request", source: Source) -> Pipel
     if recordings and all(
         archive.file.is_file or archive.file.path.is_dir() for archive in source.archives
     ):
-        rescorer.survey(source, recordings, request.jobs)
+        rescorer.collect_counts(source, recordings, request.jobs)
     return replace(
         pipeline,
         grid=grid(weights.lmwt, weights.wip, weights.sharpness),

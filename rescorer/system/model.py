@@ -11,7 +11,7 @@ from rescorer.lm.ngram import NgramModel
 from rescorer.lm.storable import storable
 from rescorer.support.arrays import Array, Doubles, Floats, Ints
 from rescorer.system.combination import MIXTURE, Combination
-from rescorer.system.recording import Documents, Heard
+from rescorer.system.recording import Documents, ExpectedCounts
 from rescorer.text.vocabulary import UNKNOWN, Vocabulary
 
 HISTORY = 3  # words before each word that the columns depend on
@@ -108,9 +108,9 @@ class System:
     def vocabulary(self) -> Vocabulary:
         return self.general.ngrams.vocabulary
 
-    def likeliest_domain(self, heard: Heard) -> str | None:
+    def likeliest_domain(self, counts: ExpectedCounts) -> str | None:
         """The domain whose words fit best, unless the general text fits better than any."""
-        words, best, name = heard.words, 0.0, None
+        words, best, name = counts.words, 0.0, None
         for candidate, domain in self.domains.items():
             ratios = domain.unigram[words.keys] / self.general.unigram[words.keys]
             fit = float((words.counts * np.log(ratios)).sum())
@@ -118,7 +118,9 @@ class System:
                 best, name = fit, candidate
         return name
 
-    def columns(self, rows: Ints, name: str | None, heard: Heard | None) -> dict[str, Array]:
+    def columns(
+        self, rows: Ints, name: str | None, counts: ExpectedCounts | None
+    ) -> dict[str, Array]:
         """Scores of each row's last word, in a domain and after a recording's other utterances."""
         general, word = self.general, rows[:, -1]
         domain = general if name is None else self.domains[name]
@@ -142,12 +144,12 @@ class System:
             columns["class context"] = columns["classes 0"] - np.log(prior)
         if self.distant is not None:
             columns["distant"] = score_rows(self.distant, rows[:, [-3, -1]]) - unigram
-        columns["cache"] = np.log(heard.bigram(rows[:, -2], word, prior) if heard else prior)
+        columns["cache"] = np.log(counts.bigram(rows[:, -2], word, prior) if counts else prior)
         columns["recording ratio"] = (
-            np.log(heard.unigram(word, prior, _RECORDING_PRIOR) / prior) if heard else 0 * prior
+            np.log(counts.unigram(word, prior, _RECORDING_PRIOR) / prior) if counts else 0 * prior
         )
         if self.documents is not None:
             columns["retrieved ratio"] = (
-                self.documents.log_ratio(heard, word, general.unigram) if heard else 0 * prior
+                self.documents.log_ratio(counts, word, general.unigram) if counts else 0 * prior
             )
         return columns

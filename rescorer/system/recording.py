@@ -36,25 +36,25 @@ class Tally:
 
 
 @dataclass(frozen=True, eq=False)
-class Heard:
+class ExpectedCounts:
     """Expected counts of bigrams in a recogniser's output."""
 
     bigrams: Tally
 
     @classmethod
-    def of(cls, previous: Array, word: Array, counts: Array) -> "Heard":
+    def of(cls, previous: Array, word: Array, counts: Array) -> "ExpectedCounts":
         return cls(Tally.of(previous.astype(np.int64) << 32 | word, counts))
 
     @classmethod
-    def total(cls, parts: Sequence["Heard"]) -> "Heard":
+    def total(cls, parts: Sequence["ExpectedCounts"]) -> "ExpectedCounts":
         keys = np.concatenate([part.bigrams.keys for part in parts])
         return cls(Tally.of(keys, np.concatenate([part.bigrams.counts for part in parts])))
 
-    def without(self, part: "Heard") -> "Heard":
+    def without(self, part: "ExpectedCounts") -> "ExpectedCounts":
         """An utterance must not vote for its own errors."""
         counts = self.bigrams.counts.copy()
         counts[np.searchsorted(self.bigrams.keys, part.bigrams.keys)] -= part.bigrams.counts
-        return Heard(Tally(self.bigrams.keys[counts > 1e-6], counts[counts > 1e-6]))
+        return ExpectedCounts(Tally(self.bigrams.keys[counts > 1e-6], counts[counts > 1e-6]))
 
     @cached_property
     def words(self) -> Tally:
@@ -106,9 +106,9 @@ class Documents:
         spread[(spread > len(self._lengths) / 5) | (words <= END)] = 0
         return ranges(self.first[words], spread), np.repeat(np.arange(len(words)), spread)
 
-    def log_ratio(self, heard: Heard, word: Ints, prior: Array) -> Doubles:
-        """How much likelier than by `prior` each word is in the documents most like `heard`."""
-        query = heard.words
+    def log_ratio(self, counts: ExpectedCounts, word: Ints, prior: Array) -> Doubles:
+        """How much likelier than by `prior` each word is in the documents most like `counts`."""
+        query = counts.words
         entries, which = self._entries(query.keys)
         if not len(entries):
             return np.zeros(len(word))

@@ -18,7 +18,7 @@ from rescorer.support.arrays import Array, Floats
 from rescorer.support.parallel import ordered_map
 from rescorer.system.histories import distinct_rows, split_by_history
 from rescorer.system.model import HISTORY, System
-from rescorer.system.recording import Heard
+from rescorer.system.recording import ExpectedCounts
 from rescorer.system.sentence_scores import spread_sentence_scores
 from rescorer.text.vocabulary import END, UNKNOWN
 
@@ -32,13 +32,13 @@ _EARLIER = 8  # utterances that a neural model is offered as context
 class _Utterance:
     """What the first pass says about an utterance of a known recording."""
 
-    heard: Heard
+    counts: ExpectedCounts
     recording: str
     earlier: Sequence[Sequence[str]]
 
 
 class SystemRescorer:
-    """A system's second pass. Call `survey` first, to let utterances learn from their recording."""
+    """A system's second pass. Call `collect_counts` first, to let utterances learn from their recording."""
 
     def __init__(
         self,
@@ -56,47 +56,49 @@ class SystemRescorer:
         self._bind = Binder(system, case)
         self._first_pass = Weights(*system.first_pass)  # type: ignore[arg-type]
         self._utterances: dict[str, _Utterance] = {}
-        self._recordings: dict[str, Heard] = {}
+        self._recordings: dict[str, ExpectedCounts] = {}
 
-    def survey(
+    def collect_counts(
         self, items: Iterable[Lattice | Failure], recordings: Mapping[str, str], jobs: int | None
     ) -> None:
-        def listen(lattice: Lattice) -> tuple[str, Heard, list[str]]:
+        def count(lattice: Lattice) -> tuple[str, ExpectedCounts, list[str]]:
             return (
                 lattice.key,
-                self._hear(lattice),
+                self._expected_counts(lattice),
                 lattice.words_of(best_path(lattice, self._first_pass)),
             )
 
         lattices = (
             i for i in items if isinstance(i, Lattice) and i.num_arcs and i.key in recordings
         )
-        heard: dict[str, list[Heard]] = {}
+        counts: dict[str, list[ExpectedCounts]] = {}
         said: dict[str, list[list[str]]] = {}
-        for key, own, words in ordered_map(listen, lattices, jobs):
+        for key, own, words in ordered_map(count, lattices, jobs):
             recording = recordings[key]
             earlier = said.setdefault(recording, [])
             self._utterances[key] = _Utterance(own, recording, earlier[-_EARLIER:])
-            heard.setdefault(recording, []).append(own)
+            counts.setdefault(recording, []).append(own)
             earlier.append(words)
-        self._recordings |= {recording: Heard.total(parts) for recording, parts in heard.items()}
+        self._recordings |= {
+            recording: ExpectedCounts.total(parts) for recording, parts in counts.items()
+        }
 
-    def _hear(self, lattice: Lattice) -> Heard:
+    def _expected_counts(self, lattice: Lattice) -> ExpectedCounts:
         lattice = prune(lattice, self._first_pass, 6.0, _KEPT_ARCS)
         labels = self._bind(lattice.vocabulary).labels(lattice)
         lattice, rows, _ = split_by_history(lattice, labels, 1, self._first_pass, _EXPANDED_ARCS)
         posterior = posteriors(lattice, self._first_pass)
         keep = (rows[:, 1] > UNKNOWN) & (posterior > _LEAST_POSTERIOR)
-        return Heard.of(rows[keep, 0], rows[keep, 1], posterior[keep])
+        return ExpectedCounts.of(rows[keep, 0], rows[keep, 1], posterior[keep])
 
     def _context(
         self, lattice: Lattice, earlier: Sequence[Sequence[str]]
-    ) -> tuple[str | None, Heard | None, Sequence[Sequence[str]]]:
+    ) -> tuple[str | None, ExpectedCounts | None, Sequence[Sequence[str]]]:
         """The utterance's domain, its recording's other utterances, and the last few of those."""
         system, others, whole = self.model, None, None
-        if surveyed := self._utterances.get(lattice.key):
-            whole = self._recordings[surveyed.recording]
-            others, earlier = whole.without(surveyed.heard), surveyed.earlier
+        if known_utterance := self._utterances.get(lattice.key):
+            whole = self._recordings[known_utterance.recording]
+            others, earlier = whole.without(known_utterance.counts), known_utterance.earlier
         elif earlier:
             index = system.vocabulary.index
             words = [
@@ -105,12 +107,14 @@ class SystemRescorer:
                 for w in ("<s>", *said, "</s>")
             ]
             ids = system.vocabulary.ids(words, UNKNOWN)
-            others = Heard.of(ids[:-1], ids[1:], ids[1:] >= END)
+            others = ExpectedCounts.of(ids[:-1], ids[1:], ids[1:] >= END)
         name = self.domains.get(lattice.key) if isinstance(self.domains, Mapping) else self.domains
         if name is None and len(system.domains) == 1:
             (name,) = system.domains
         elif name is None and system.domains:
-            whole = whole or Heard.total([self._hear(lattice), *([others] if others else [])])
+            whole = whole or ExpectedCounts.total(
+                [self._expected_counts(lattice), *([others] if others else [])]
+            )
             name = system.likeliest_domain(whole)
         return name if name in system.domains else None, others, earlier[-_EARLIER:]
 
@@ -119,7 +123,7 @@ class SystemRescorer:
         system = self.model
         if not lattice.num_arcs:
             return self._remove(lattice, self._first_pass)
-        name, heard, earlier = self._context(lattice, earlier)
+        name, counts, earlier = self._context(lattice, earlier)
         narrowed = prune(lattice, self._first_pass, max_arcs=_INPUT_ARCS)
         removed = self._remove(
             replace(narrowed, extras={**narrowed.extras, "graph": narrowed.graph}), self._first_pass
@@ -143,7 +147,7 @@ class SystemRescorer:
         spoken = rows[:, -1] != SKIP
         row = np.full(split.num_arcs, -1, np.int32)
         distinct, row[spoken] = distinct_rows(rows[spoken])
-        table = system.columns(distinct, name, heard)
+        table = system.columns(distinct, name, counts)
         table = {label: np.append(column, 0).astype(np.float32) for label, column in table.items()}
         used, word = np.unique(split.word, return_inverse=True)
         letters = np.fromiter(map(len, split.vocabulary.spell(used)), np.float32) * (used != 0)

@@ -13,10 +13,10 @@ _LOOKALIKES = {
 }
 
 
-def warn_of_lookalikes(name: str, wanted: Iterable[str], heard: Iterable[str]) -> None:
+def warn_of_lookalikes(name: str, wanted: Iterable[str], recognised: Iterable[str]) -> None:
     """Warns of those that the references' words have and the recogniser's lack."""
     unusual = sorted(word for word in wanted if not word.isascii())
-    spelt = "".join(heard) if unusual else ""
+    spelt = "".join(recognised) if unusual else ""
     for character, description in _LOOKALIKES.items():
         word = next((word for word in unusual if character in word), None)
         if word is not None and character not in spelt:

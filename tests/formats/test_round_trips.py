@@ -14,7 +14,7 @@ from rescorer.engine.search import nbest
 from rescorer.engine.weights import Weights
 from rescorer.formats.base import FormatOptions
 from rescorer.formats.lists import hypotheses_of
-from rescorer.formats.lossy import Fitter
+from rescorer.formats.lossy import LossyConverter
 from rescorer.formats.registry import format_named
 from rescorer.formats.source import open_writer
 from rescorer.formats.transcripts.detect import read_transcripts
@@ -40,7 +40,7 @@ def rewrite(lattices, name, path):
     kind = format_named(name)
     with open_writer(path, kind, FormatOptions()) as write:
         for lattice in lattices:
-            write(Fitter(kind)(lattice, Weights(1), Weights(1)), 0)
+            write(LossyConverter(kind)(lattice, Weights(1), Weights(1)), 0)
     return read(path, known=[lattice.key for lattice in lattices])
 
 

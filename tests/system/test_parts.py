@@ -20,7 +20,7 @@ from rescorer.lm.classes import cluster_words
 from rescorer.lm.counts import count_ngrams
 from rescorer.system.combination import Combination
 from rescorer.system.histories import distinct_rows, split_by_history
-from rescorer.system.recording import Heard
+from rescorer.system.recording import ExpectedCounts
 from rescorer.system.sentence_scores import spread_sentence_scores
 from rescorer.text.corpus import Corpus
 from rescorer.text.prose import normalize_prose
@@ -116,9 +116,9 @@ def test_sentence_scores_reach_paths_that_were_not_scored():
 
 
 def test_an_utterance_does_not_vote_for_itself():
-    own = Heard.of(np.array([3, 3]), np.array([4, 5]), np.array([0.75, 0.25]))
-    other = Heard.of(np.array([3, 6]), np.array([4, 4]), np.array([1.0, 0.5]))
-    rest = Heard.total([own, other]).without(own)
+    own = ExpectedCounts.of(np.array([3, 3]), np.array([4, 5]), np.array([0.75, 0.25]))
+    other = ExpectedCounts.of(np.array([3, 6]), np.array([4, 4]), np.array([1.0, 0.5]))
+    rest = ExpectedCounts.total([own, other]).without(own)
     assert rest.words[np.array([4, 5])] == pytest.approx([1.5, 0])
     words = np.arange(8)
     assert rest.bigram(np.full(8, 3), words, np.full(8, 1 / 8)).sum() == pytest.approx(1)

@@ -85,7 +85,7 @@ class Workbench:
         if is_system(model):
             # A damaged name must not send us looking for a neural model.
             system: Any = make_rescorer(replace(model, neural=None), None if model.old else "graph")
-            system.survey(self.lattices, {"u": "r", "v": "r"}, 1)
+            system.collect_counts(self.lattices, {"u": "r", "v": "r"}, 1)
             confusion_network(system(lattice, WEIGHTS).lattice, WEIGHTS).words()
         elif choice < 0.4:
             perplexity(model, self.text)

@@ -15,7 +15,7 @@ from rescorer.methods.augment.model import (
     BigramTable,
     tune_neighbours,
 )
-from rescorer.methods.inputs import Material
+from rescorer.methods.inputs import AdaptationData
 from rescorer.run.batch import Request, open_input, prepare
 from rescorer.run.inputs import Paths, References, as_list
 from rescorer.support.errors import RescorerError, check_choice, check_range, input_error, log
@@ -24,7 +24,7 @@ SYSTEMS = ("A0", "A1", "A2")
 
 
 def adapt(
-    material: Material,
+    data: AdaptationData,
     *,
     system: str = "A1",
     neighbours: int | None = None,
@@ -44,7 +44,7 @@ def adapt(
         raise RescorerError("A2 chooses histories by WER. Give lattices as --dev-lattices.")
     if system != "A2" and any(value is not None for value in (dev_lattices, dev_ref, old_lm)):
         raise RescorerError("--dev-lattices, --dev-ref and --old-lm are for A2. Add --system A2.")
-    background, domain = material.background_text(), material.domain_text()
+    background, domain = data.background_text(), data.domain_text()
     general = BigramTable.of(count_ngrams(background, 2))
     bigram = AugmentedBigram.of(domain, general, background.vocabulary)
     if system == "A0":
@@ -55,17 +55,17 @@ def adapt(
     space, most, unit = history_vectors(general.counts, rank), max(numbers), vectors == "unit"
     found, chosen = bigram.neighbours(space, most, unit), (numbers[0], decays[0])
     if len(numbers) * len(decays) > 1:
-        if texts := material.tuning_texts():
+        if texts := data.tuning_texts():
             trial = AugmentedBigram.of(texts[0], general, background.vocabulary)
-            near = found if material.devs else trial.neighbours(space, most, unit)
+            near = found if data.devs else trial.neighbours(space, most, unit)
             chosen = tune_neighbours(trial, near, texts[1], numbers, decays)
         how = "Tuned" if texts else "There is no text to tune on, so"
         log.info("%s: --neighbours %d --decay %g", how, *chosen)
     bigram = bigram.with_neighbours(found, *chosen)
     if system == "A2":
         request = Request(
-            as_list(dev_lattices), material.words, dev_ref, case=material.case,
-            encoding=material.encoding, lm=bigram.to_model(), old_lm=old_lm,
+            as_list(dev_lattices), data.words, dev_ref, case=data.case,
+            encoding=data.encoding, lm=bigram.to_model(), old_lm=old_lm,
         )  # fmt: skip
         bigram = _with_selected_histories(bigram, request)
     return bigram.to_model()

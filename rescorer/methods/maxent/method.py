@@ -8,7 +8,7 @@ from pathlib import Path
 from rescorer.formats.corpus import read_corpus, text_files
 from rescorer.lm.mixture import Mixture
 from rescorer.lm.ngram import NgramModel
-from rescorer.methods.inputs import Ingredient, Material, estimate, hold_out
+from rescorer.methods.inputs import AdaptationData, TextOrModel, estimate, hold_out
 from rescorer.methods.interpolate import evenly, fit_weights
 from rescorer.methods.maxent.domain_tree import Place
 from rescorer.methods.maxent.model import (
@@ -35,7 +35,7 @@ Texts = Mapping[Place, Corpus]
 
 
 def adapt(
-    material: Material,
+    data: AdaptationData,
     *,
     sigma_global: float | None = None,
     sigma_background: float | None = None,
@@ -50,31 +50,31 @@ def adapt(
     for name, value in given.items():
         check_range(_OPTIONS[name], value, *SIGMA_RANGE)
     check_range("--min-count", min_count, 0)
-    order = material.order(order)
+    order = data.order(order)
     if baseline is not None:
         check_choice("--baseline", baseline, BASELINES)
         if target is not None:
             raise RescorerError("A --baseline has no tree of domains. Leave --target out.")
-        return _baseline(material, baseline, order, min_count, given)
+        return _baseline(data, baseline, order, min_count, given)
 
     def build(texts: Texts) -> HierarchicalMaxEnt:
-        if material.background.is_text:
-            background = material.background_text()
+        if data.background.is_text:
+            background = data.background_text()
             return HierarchicalMaxEnt.from_texts(background, texts, order, min_count)
-        return HierarchicalMaxEnt.from_model(material.background_ngram(), texts, order)
+        return HierarchicalMaxEnt.from_model(data.background_ngram(), texts, order)
 
-    if not material.background.is_text and (min_count or given.keys() - {"domain"}):
+    if not data.background.is_text and (min_count or given.keys() - {"domain"}):
         raise RescorerError(
             "--sigma-global, --sigma-background and --min-count need text as --background. "
             "A model is kept as it is; leave them out."
         )
-    texts = {_POOLED: material.domain_text()} if target is None else _read_tree(material)
+    texts = {_POOLED: data.domain_text()} if target is None else _read_tree(data)
     place = _POOLED if target is None else _find_target(target, texts)
     # The searches go in this order, the most telling first.
-    names = ("domain", "root", "background") if material.background.is_text else ("domain",)
+    names = ("domain", "root", "background") if data.background.is_text else ("domain",)
     free = [name for name in names if name not in given]
-    start = replace(Sigmas() if material.background.is_text else AROUND_A_MODEL, **given)
-    return _train(build, texts, place, material.dev_text(), start, free)
+    start = replace(Sigmas() if data.background.is_text else AROUND_A_MODEL, **given)
+    return _train(build, texts, place, data.dev_text(), start, free)
 
 
 def _train(
@@ -109,10 +109,10 @@ def _hold_out(texts: Texts, place: Place) -> tuple[Texts, Corpus | None]:
     return {**texts, **{p: pair[0] for p, pair in pairs.items()}}, held
 
 
-def _read_tree(material: Material) -> Texts:
+def _read_tree(data: AdaptationData) -> Texts:
     """A file is a domain, named up to its first dot, and a subfolder is a group."""
     texts: dict[Place, Corpus] = {}
-    for item in material.domains:
+    for item in data.domains:
         if not is_path(item.given):
             raise RescorerError("--target names a file, so give files or folders as --domain.")
         is_tree = os.path.isdir(item.given) and not item.is_recognised
@@ -124,8 +124,8 @@ def _read_tree(material: Material) -> Texts:
             if any(p[: len(place)] == place[: len(p)] for p in texts):
                 raise RescorerError(f"{file}: another domain or group has its name. Rename one.")
             if is_tree:
-                text = read_corpus([file], material.encoding, ids=material.has_ids(item))
-            texts[place] = (Ingredient(text, "--domain", material) if is_tree else item).text
+                text = read_corpus([file], data.encoding, ids=data.has_ids(item))
+            texts[place] = (TextOrModel(text, "--domain", data) if is_tree else item).text
     return texts
 
 
@@ -139,11 +139,11 @@ def _find_target(target: str, texts: Texts) -> Place:
 
 
 def _baseline(
-    material: Material, name: str, order: int, min_count: float, given: Mapping[str, float]
+    data: AdaptationData, name: str, order: int, min_count: float, given: Mapping[str, float]
 ) -> NgramModel | Mixture:
-    domain = material.domain_text()
+    domain = data.domain_text()
     if name == "pooled-ngram":
-        return estimate(Corpus.concatenate([material.background_text(), domain]), order)
+        return estimate(Corpus.concatenate([data.background_text(), domain]), order)
 
     def model_of(text: Corpus, least: float = 0) -> NgramModel:
         if name == "interpolated-ngram":
@@ -152,11 +152,11 @@ def _baseline(
         trainer.fit(Sigmas(**given))
         return trainer.model(BACKGROUND)
 
-    source = material.background
+    source = data.background
     background = model_of(source.text, min_count) if source.is_text else source.ngram()
     own, weights = model_of(domain), [0.5, 0.5]
-    if texts := material.tuning_texts():
-        trial = evenly([background, own if material.devs else model_of(texts[0])])
-        weights = fit_weights(trial, texts[1], material.is_exported)
+    if texts := data.tuning_texts():
+        trial = evenly([background, own if data.devs else model_of(texts[0])])
+        weights = fit_weights(trial, texts[1], data.is_exported)
     log.info("The domain's weight is %.3f.", weights[1])
     return Mixture([background, own], weights)

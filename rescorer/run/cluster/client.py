@@ -108,7 +108,7 @@ class Cluster:
     def _with_context(self, pipeline: Pipeline) -> list[Task]:
         """Where a model adapts to a recording, a task also reads the rest of its recordings."""
         rescorer, tasks = pipeline.rescorer, self._tasks
-        looks_ahead = hasattr(rescorer, "survey")
+        looks_ahead = hasattr(rescorer, "collect_counts")
         if not (
             rescorer and pipeline.recordings and (looks_ahead or is_contextual(rescorer.model))
         ):

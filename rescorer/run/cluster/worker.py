@@ -137,10 +137,10 @@ def decode(setup: Parcel, steps: Parcel, task: Task, result: Path) -> None:
 
     with _warnings() as warnings:
         items = _read(task.parts, options)
-        if rescorer is not None and hasattr(rescorer, "survey"):
+        if rescorer is not None and hasattr(rescorer, "collect_counts"):
             if task.recordings:
                 whole = related([*task.before, *task.parts, *task.after])
-                rescorer.survey((item for _, item in whole), pipeline.recordings, 1)
+                rescorer.collect_counts((item for _, item in whole), pipeline.recordings, 1)
         else:  # the earlier utterances are decoded again, since their words are the context
             items = chain(related(task.before), items)
         outcomes = (outcome for outcome in pipeline.run(items, 1) if outcome.archive >= 0)

@@ -197,7 +197,7 @@ def saved_scores(path):
         Lattice.from_hypotheses(str(i), [s], [0], costs="lm") for i, s in enumerate(sentences)
     ]
     system = make_rescorer(model, "graph")
-    system.survey(lattices, {lattice.key: "one recording" for lattice in lattices}, 1)
+    system.collect_counts(lattices, {lattice.key: "one recording" for lattice in lattices}, 1)
     return [-float(system(lattice, Weights(1)).lattice.graph.sum()) for lattice in lattices]
 
 
