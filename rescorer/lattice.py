@@ -1,8 +1,9 @@
 """The one lattice type. An N-best list is a lattice of disjoint paths."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from rescorer.support.arrays import (
     segment_ids,
     starts_of,
 )
+from rescorer.support.errors import usage_error
 from rescorer.text.vocabulary import EPSILON, Vocabulary
 
 # What a lattice's cost columns hold:
@@ -35,12 +37,28 @@ class LatticeError(Exception):
     """A fault that costs one utterance, not the run."""
 
 
+@contextmanager
+def utterance_errors(key: str) -> Iterator[None]:
+    """Where there is only the one utterance, its fault is the caller's error."""
+    try:
+        yield
+    except LatticeError as error:
+        raise usage_error(f"Utterance {key} failed: {error}.") from None
+
+
 @dataclass(frozen=True)
 class Failure:
     """Stands in a stream of lattices for an utterance that could not be used."""
 
     key: str
     reason: str
+
+
+class TimedWord(NamedTuple):
+    text: str
+    start: float | None = None  # seconds
+    end: float | None = None
+    confidence: float | None = None
 
 
 @dataclass(eq=False)
@@ -231,6 +249,12 @@ class Lattice:
             return None
         elapsed = _core.longest_distance(self.first_arc, self.target, durations)
         return elapsed + self.payload.start_time
+
+
+class LatticeHolder:
+    """The public `Lattice`, as the layers below it know it."""
+
+    _lattice: Lattice
 
 
 def _narrow(costs: Array) -> Floats:

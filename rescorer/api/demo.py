@@ -5,17 +5,25 @@ from pathlib import Path
 
 from rescorer.api.auto import auto
 from rescorer.experiment.results import AutoResult
-from rescorer.files.input import PathLike
 from rescorer.files.output import output_directory
+from rescorer.support.arguments import PathLike
+from rescorer.support.options import takes_options
 
 _DATA = Path(__file__).parents[1] / "demo_data"
 DEFAULT_OUTPUT = "rescorer-demo"
 
 
+@takes_options
 def demo(output: PathLike = DEFAULT_OUTPUT) -> AutoResult:
     """Runs `auto` on the packaged set: model-written text, spoken by a synthesiser.
 
-    The folder `output` gets `auto`'s files, and a copy of the set in `data` to try commands on.
+    Args:
+        output (DIR): For the report, the system and a copy of the set.
+
+    Example:
+        >>> result = rescorer.demo("first-try")
+        >>> result.test.wer < result.test.baseline.wer
+        True
     """
     result = auto(
         dev=_DATA / "dev" / "decode",

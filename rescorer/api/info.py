@@ -6,29 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from rescorer.files.input import Input, PathLike
+from rescorer.files.input import Input
 from rescorer.files.output import open_output, refuse_overwrite
-from rescorer.formats.base import FormatOptions
 from rescorer.formats.corpus import read_corpus, starts_with_ids
 from rescorer.formats.graphs.dot import format_dot
 from rescorer.formats.models.detect import model_format
 from rescorer.formats.registry import format_named
-from rescorer.formats.source import Source, open_source
+from rescorer.formats.source import Source
 from rescorer.formats.symbols import looks_like_symbols, read_symbols
 from rescorer.lattice import FRAME_SHIFT, Failure, Lattice
 from rescorer.lm.grammar import Grammar
 from rescorer.lm.ngram import IMPOSSIBLE, NgramModel
-from rescorer.lm.protocol import name_of
-from rescorer.run import inputs as loading
-from rescorer.run.inspecting import opened
-from rescorer.run.models import is_system
+from rescorer.run.inputs import Reading, opened
+from rescorer.run.models import resolve_model
 from rescorer.support import progress
-from rescorer.support.errors import check_range, input_error
+from rescorer.support.arguments import PathLike
+from rescorer.support.errors import input_error
+from rescorer.support.options import takes_options
 from rescorer.text.vocabulary import END, UNKNOWN, casing_of
 
 MAX_DRAWN_ARCS = 2000
 
 
+@takes_options
 def info(
     input: PathLike,
     *,
@@ -42,18 +42,24 @@ def info(
 ) -> dict[str, Any]:
     """Describes lattices, lists, transcripts, a model, a symbol table or a text.
 
-    Each argument is the option of `rescorer info` with the same name; `input_format` is `--from`.
-    Returns the object that `--json` prints. Its `kind` says which of those the input is.
+    Returns the object that `rescorer info --json` prints. Its `kind` says which the input is.
+
+    Args:
+        input: A file, a folder or a Kaldi specifier.
+        dot (FILE): Draw the first lattice for Graphviz.
+        utterance (ID): Describe or draw only this utterance.
+
+    Example:
+        >>> rescorer.info("demo/test/decode")["kind"]
+        'lattices'
     """
-    check_range("--frame-shift", frame_shift, 1e-6, 10)
-    table = loading.load_symbols(words, encoding)
-    options = FormatOptions(table, encoding, allow_commands, frame_shift)
+    reading = Reading(words, encoding, input_format, frame_shift, allow_commands)
     with opened(input, encoding, input_format) as (file, is_model):
         if is_model and isinstance(file, Input):
             if dot is not None:
                 raise file.error(None, "this is a model, and --dot draws lattices", "Leave it out")
-            return _describe_model(file, loading.resolve_model(file, table, None, encoding))
-        source = open_source([file], options, input_format)
+            return _describe_model(file, resolve_model(file, reading.options.words, None, encoding))
+        source = reading.open([file])
         if isinstance(file, Input) and not (input_format or dot or utterance):
             is_text = source.archives[0].format is format_named("text")
             if is_text and looks_like_symbols(file):
@@ -65,8 +71,8 @@ def info(
 
 
 def _describe_model(file: Input, model: Any) -> dict[str, Any]:
-    facts: dict[str, Any] = {"kind": "model", "format": model_format(file), "type": name_of(model)}
-    vocabulary = getattr(model, "vocabulary", None)
+    facts: dict[str, Any] = {"kind": "model", "format": model_format(file), "type": model.name}
+    vocabulary = model.vocabulary
     if vocabulary is not None:
         facts |= {"vocabulary": len(vocabulary) - END - 1, "case": vocabulary.casing}
     if isinstance(model, NgramModel):
@@ -76,7 +82,7 @@ def _describe_model(file: Input, model: Any) -> dict[str, Any]:
     elif isinstance(model, Grammar):
         arcs = int(np.count_nonzero(model.label != END))
         facts |= {"type": "grammar", "states": model.num_states, "arcs": arcs}
-    elif is_system(model):
+    elif model.is_system:
         facts |= {"type": "system", "domains": len(model.domains), "lmwt": model.lmwt}
         facts |= {"mbr": model.mbr, "neural": model.neural}
     if isinstance(model, (NgramModel, Grammar)):

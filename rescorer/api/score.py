@@ -1,25 +1,38 @@
 """`score` and `rescore`."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import os
+from collections.abc import Iterable, Mapping
+from functools import partial
 
+from rescorer.api.lattice import Lattice
 from rescorer.engine.rescoring import DEFAULT_PATHS
 from rescorer.engine.weights import Values
 from rescorer.evaluate.result import Result
-from rescorer.files.input import PathLike
 from rescorer.lattice import FRAME_SHIFT
-from rescorer.run.batch import Request, run
-from rescorer.run.inputs import References, Table
-from rescorer.support.errors import RescorerError
+from rescorer.lm.base import BaseModel
+from rescorer.run.batch import run_batch
+from rescorer.run.decoding import Decoding
+from rescorer.run.inputs import Reading, Table, load_table
+from rescorer.run.models import ModelLike, Models
+from rescorer.run.outputs import OutputFiles
+from rescorer.run.pipeline import Pipeline
+from rescorer.run.references import Counting, References
+from rescorer.support.arguments import PathLike, Paths, as_list, is_path
+from rescorer.support.errors import usage_error
+from rescorer.support.options import takes_options
+
+Utterances = PathLike | Lattice | Iterable[Lattice]
 
 
+@takes_options
 def score(
-    *inputs: PathLike,
+    *inputs: Utterances,
     words: PathLike | None = None,
     ref: References | None = None,
     lmwt: Values | None = None,
     wip: Values | None = None,
     weight: Mapping[str, Values] | None = None,
+    weights_from: PathLike | Result | None = None,
     scores: Mapping[str, PathLike] | None = None,
     utt2doc: Table | None = None,
     hyp: PathLike | None = None,
@@ -31,7 +44,7 @@ def score(
     beam: float | None = None,
     unit: str = "word",
     case: str = "auto",
-    ignore: PathLike | Sequence[str] | None = None,
+    ignore: Paths | None = None,
     mode: str = "all",
     encoding: str | None = None,
     input_format: str | None = None,
@@ -42,30 +55,119 @@ def score(
 ) -> Result:
     """Decodes lattices, N-best lists or hypotheses over a grid of weights, and counts the errors.
 
-    Each argument is the option of `rescorer score` with the same name; `input_format` is `--from`.
-    `ref` and `utt2doc` may also be dictionaries, and `lmwt` and `wip` numbers or lists.
+    Args:
+        *inputs: Decode directories, files, Kaldi specifiers, or `Lattice` objects.
+
+    Example:
+        >>> result = rescorer.score("demo/test/decode", ref="demo/test/text", oracle=True)
+        >>> result.oracle.wer < result.wer
+        True
     """
-    return run(Request(**locals()))
+    return run_batch(
+        inputs,
+        Reading(words, encoding, input_format, frame_shift, allow_commands, scores),
+        Counting(unit, case, ignore, mode, encoding),
+        Decoding(lmwt, wip, weight, mbr, beam, scores),
+        OutputFiles(hyp, nbest, ctm, sausages),
+        ref=ref, utt2doc=utt2doc, weights_from=weights_from, oracle=oracle, jobs=jobs,
+        scheduler=scheduler,
+    )  # fmt: skip
 
 
+@takes_options
 def rescore(
-    *inputs: PathLike,
-    lm: Any,
-    old_lm: Any = None,
+    *inputs: Utterances,
+    lm: ModelLike,
+    old_lm: ModelLike | None = None,
     output: PathLike | None = None,
     to: str | None = None,
     oov_penalty: float = 0.0,
     paths: int = DEFAULT_PATHS,
     utt2domain: Table | None = None,
     report: PathLike | None = None,
-    **scoring: Any,
+    words: PathLike | None = None,
+    ref: References | None = None,
+    lmwt: Values | None = None,
+    wip: Values | None = None,
+    weight: Mapping[str, Values] | None = None,
+    weights_from: PathLike | Result | None = None,
+    scores: Mapping[str, PathLike] | None = None,
+    utt2doc: Table | None = None,
+    hyp: PathLike | None = None,
+    oracle: bool = False,
+    mbr: bool | None = None,
+    ctm: PathLike | None = None,
+    nbest: int | None = None,
+    sausages: PathLike | None = None,
+    beam: float | None = None,
+    unit: str = "word",
+    case: str = "auto",
+    ignore: Paths | None = None,
+    mode: str = "all",
+    encoding: str | None = None,
+    input_format: str | None = None,
+    frame_shift: float = FRAME_SHIFT,
+    allow_commands: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> Result:
     """Swaps the language model, then does what `score` does, for the result and for the input.
 
-    `lm` is a file, a name such as `hf:gpt2`, a model or a function. `old_lm` is the first pass's
-    model, "graph" or "none". Any other keyword is one of `score`'s.
+    Args:
+        *inputs: Decode directories, files, Kaldi specifiers, or `Lattice` objects.
+        output (OUT): Write the rescored lattices: a folder, a file or a specifier.
+        report (FILE): Write an HTML report.
+        mbr: Decode for minimum Bayes risk, or the best path. Default: as a system was tuned,
+            else the best path.
+
+    Example:
+        >>> models = {"lm": rescorer.train("demo/domain.txt"), "old_lm": "demo/G.fst"}
+        >>> dev = rescorer.rescore("demo/dev/decode", ref="demo/dev/text", **models)
+        >>> test = rescorer.rescore("demo/test/decode", weights_from=dev, **models)
+        >>> (test.lmwt, test.wip) == (dev.lmwt, dev.wip)
+        True
     """
     if lm is None:
-        raise RescorerError("There is no model to rescore with. Give one as --lm.")
-    arguments = {name: value for name, value in locals().items() if name != "scoring"}
-    return run(Request(**arguments, **scoring))
+        raise usage_error("There is no model to rescore with. Give one as --lm.")
+    details = {
+        "Input": ", ".join(os.fspath(i) if is_path(i) else "lattices in memory" for i in inputs)
+    }
+    details["Model"] = _describe(lm)
+    if old_lm is not None:
+        details["First-pass model"] = _describe(old_lm)
+    return run_batch(
+        inputs,
+        Reading(words, encoding, input_format, frame_shift, allow_commands, scores),
+        Counting(unit, case, ignore, mode, encoding),
+        Decoding(lmwt, wip, weight, mbr, beam, scores),
+        OutputFiles(hyp, nbest, ctm, sausages, output, to, report),
+        Models(lm, old_lm, case, oov_penalty, paths, load_table(utt2domain, encoding), encoding),
+        ref=ref, utt2doc=utt2doc, weights_from=weights_from, oracle=oracle or report is not None,
+        jobs=jobs, scheduler=scheduler, also_read=as_list(utt2domain),
+        report=None if report is None else partial(_write_report, report, details),
+    )  # fmt: skip
+
+
+def _describe(given: object) -> str:
+    if is_path(given):
+        return os.fspath(given)
+    return given.name if isinstance(given, BaseModel) else type(given).__name__
+
+
+def _write_report(
+    location: PathLike, details: Mapping[str, str], result: Result, pipeline: Pipeline
+) -> None:
+    from rescorer.report.html import Report, write_report
+
+    details = {**details, "Decoding": "minimum Bayes risk" if pipeline.mbr else "best path"}
+    notes = []
+    if len(result.grid) > 1:
+        notes.append(
+            "The weights, before and after, are the best for these same utterances, so both rates "
+            "are a little optimistic. For a held-out figure, use the weights of a dev set."
+        )
+    report = Report(
+        result, pipeline.references, pipeline.normalize, pipeline.recordings,
+        notes=notes, details=details,
+    )  # fmt: skip
+    write_report(location, report)

@@ -8,15 +8,17 @@ from pathlib import Path
 
 from rescorer.engine.weights import Grid
 from rescorer.evaluate.error_rate import ErrorRate, align, error_rate
+from rescorer.evaluate.outcome import Decoded
 from rescorer.files.input import Input
 from rescorer.files.output import output_directory, write_lines
+from rescorer.formats.source import Source
 from rescorer.formats.transcripts.detect import read_mapping, read_transcripts
 from rescorer.lattice import Failure, Lattice
 from rescorer.report import kaldi_details
-from rescorer.run.batch import Request, open_input
-from rescorer.run.pipeline import Decoded, Numbered, Pipeline
+from rescorer.run.inputs import Reading
+from rescorer.run.pipeline import Numbered, Pipeline
 from rescorer.support import progress
-from rescorer.support.errors import RescorerError, input_error, log
+from rescorer.support.errors import check_range, input_error, log, usage_error
 from rescorer.text.vocabulary import encode, split_words
 
 Point = tuple[str, str]  # an LM weight and a penalty, as file names spell them
@@ -38,12 +40,11 @@ def score_kaldi(
     hyp_filter: str | None,
 ) -> None:
     """Stage 0 decodes and counts at each grid point, and stage 1 describes the best of them."""
-    request = Request([decode], Path(lang, "words.txt"), mbr=mbr, beam=beam)
-    request.check()
+    check_range("--beam", beam, 0)
     penalties = wip.replace(",", " ").split()
     grid = Grid.build("graph", lmwt, ",".join(penalties))
     if any(":" in penalty for penalty in penalties):
-        raise RescorerError(f"The penalties {wip!r} hold a range. List them, as in 0.0,0.5,1.0.")
+        raise usage_error(f"The penalties {wip!r} hold a range. List them, as in 0.0,0.5,1.0.")
     numbers = {
         (f"{weights.lmwt:g}", penalty): number
         for penalty in penalties
@@ -55,7 +56,8 @@ def score_kaldi(
         [" ".join([key, *words]) for key, words in text.items()], ref_filter
     )
     references = _table(reference_lines)
-    decoded = _decode(request, grid) if stage <= 0 else {}
+    reading, pipeline = Reading(Path(lang, "words.txt")), Pipeline(grid, mbr=mbr, beam=beam)
+    decoded = _decode(reading.open([decode]), pipeline) if stage <= 0 else {}
     if stage <= 0 and references.keys().isdisjoint(decoded):
         cause = f"none of its utterances has a lattice in {decode}"
         raise input_error(Path(data, "text"), None, cause, "Give the data folder that was decoded")
@@ -98,17 +100,16 @@ def _table(lines: Sequence[str]) -> dict[str, str]:
     return {row[0]: " ".join(row[1:]) for row in map(split_words, lines) if row}
 
 
-def _decode(request: Request, grid: Grid) -> dict[str, Decoded]:
+def _decode(source: Source, pipeline: Pipeline) -> dict[str, Decoded]:
     """As in Kaldi, an utterance with no path has no hypothesis, and makes the score PARTIAL."""
 
     def items() -> Iterator[Numbered]:
-        for archive, item in open_input(request).numbered():
+        for archive, item in source.numbered():
             is_empty = isinstance(item, Lattice) and not item.num_arcs
             yield archive, Failure(item.key, "the lattice has no path") if is_empty else item
 
     decoded = {}
-    outcomes = Pipeline(grid, mbr=request.mbr, beam=request.beam).run(items(), request.jobs)
-    for outcome in progress.track(outcomes, "Utterances", None):
+    for outcome in progress.track(pipeline.run(items(), None), "Utterances", None):
         if outcome.decoded is None:
             log.warning("Utterance %s is left out: %s.", outcome.key, outcome.failure)
         else:

@@ -1,32 +1,40 @@
 """`train`."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from rescorer.files.input import Input, PathLike
+from rescorer.files.input import Input
 from rescorer.files.output import refuse_overwrite
-from rescorer.formats.corpus import match_case, read_corpus, read_word_list, text_files
+from rescorer.formats.corpus import (
+    match_case,
+    read_corpus,
+    read_vocabulary,
+    text_files,
+)
 from rescorer.formats.models.detect import write_model
 from rescorer.formats.models.ngram_counts import read_counts
 from rescorer.lm import pruning
 from rescorer.lm.counts import count_ngrams
-from rescorer.lm.ngram import NgramModel
-from rescorer.lm.smoothing import SMOOTHINGS, smooth
+from rescorer.lm.queries import LanguageModel
+from rescorer.lm.smoothing import smooth
 from rescorer.run.inputs import load_symbols
 from rescorer.support import limits
-from rescorer.support.errors import RescorerError, check_choice, check_range, log
-from rescorer.support.numbers import Numbers, parse_numbers, parse_weights
+from rescorer.support.arguments import Numbers, PathLike, is_path, parse_numbers, parse_weights
+from rescorer.support.errors import check_range, log, usage_error
+from rescorer.support.options import takes_options
 from rescorer.text.corpus import Corpus
-from rescorer.text.vocabulary import CASES, UNKNOWN, Vocabulary, fold_case
+from rescorer.text.sentences import Text
+from rescorer.text.vocabulary import UNKNOWN, Vocabulary
 
 
+@takes_options
 def train(
-    *texts: PathLike,
+    *texts: Text,
     order: int = 3,
     smoothing: str = "kneser-ney",
-    vocab: PathLike | None = None,
+    vocab: PathLike | Collection[str] | None = None,
     cutoffs: Numbers | None = None,
     prune: float = 0.0,
     weights: Numbers | None = None,
@@ -36,32 +44,44 @@ def train(
     case: str = "auto",
     ids: bool | None = None,
     encoding: str | None = None,
-) -> NgramModel:
+) -> LanguageModel:
     """Estimates an n-gram model from text, and writes it if `output` is given.
 
-    `vocab` fixes the words. `cutoffs` drops the n-grams that occur no more often, order by order,
-    and `prune` those that change the perplexity by less than this share. `weights` multiplies the
-    counts of each text. With `counts`, the files hold an n-gram and its count on each line.
+    Args:
+        *texts: Each a file with one sentence a line, a folder of them, or a list of word lists.
+        order: The length of the longest n-grams.
+        vocab (FILE): The model's words, one a line. Others count as <unk>.
+        cutoffs (COUNTS): For each order, drop n-grams that occur no more often. 0,0,1 drops
+            singletons from 3 up.
+        prune: Drop n-grams that change the perplexity by less than this share, such as 1e-8.
+        weights (W,W,...): Multiply the counts of each text.
+        counts: Each line of the files is an n-gram and its count, whole or not.
+
+    Example:
+        >>> model = rescorer.train([["open", "the", "gate"]], "demo/domain.txt", order=3)
+        >>> "gate" in model
+        True
     """
     if not texts:
-        raise RescorerError("There is no text. Give at least one file.")
+        raise usage_error("There is no text. Give at least one file, or a list of word lists.")
+    if counts and not all(map(is_path, texts)):
+        raise usage_error("--counts reads files of counts. Leave it out for word lists.")
     check_range("--order", order, 1, limits.ORDER.value)
-    check_choice("--smoothing", smoothing, SMOOTHINGS)
-    check_choice("--case", case, CASES)
     check_range("--prune", prune, 0, 1)
     least = [] if cutoffs is None else parse_numbers("--cutoffs", cutoffs)
     if any(least[:1]) or len(least) > order:
-        raise RescorerError(
+        raise usage_error(
             f"--cutoffs is {cutoffs!r}. Give at most one for each of the {order} orders, starting "
             "with 0 for the words, such as 0,0,1. --vocab leaves words out."
         )
-    factors = [1.0] * len(texts) if weights is None else parse_weights(weights, texts)
-    files = [(f, w) for text, w in zip(texts, factors, strict=True) for f in text_files(text)]
+    names = [text if is_path(text) else f"text {i}" for i, text in enumerate(texts, 1)]
+    factors = [1.0] * len(texts) if weights is None else parse_weights(weights, names)
+    files = [
+        (f, w) for t, w in zip(texts, factors, strict=True) if is_path(t) for f in text_files(t)
+    ]
     refuse_overwrite([output], [*texts, *(file for file, _ in files), words, vocab])
-    table, vocabulary = load_symbols(words, encoding), None
-    if vocab is not None:
-        listed = [fold_case(word, case) for word in read_word_list(vocab, encoding)]
-        vocabulary = Vocabulary.for_model(listed)[0]
+    table = load_symbols(words, encoding)
+    vocabulary = None if vocab is None else read_vocabulary(vocab, encoding, case)
     if counts:
         inputs = [Input(file, encoding) for file, _ in files]
         counted = read_counts(inputs, [factor for _, factor in files], order, case, vocabulary)
@@ -78,18 +98,18 @@ def train(
 
 
 def _read_weighted(
-    texts: Sequence[PathLike],
+    texts: Sequence[Text],
     factors: Sequence[float],
     encoding: str | None,
     case: str,
     ids: bool | None,
 ) -> Corpus:
     if set(factors) == {1}:
-        return read_corpus(texts, encoding, case, ids)
+        return read_corpus(texts, encoding, case, ids, "texts")
     parts = []
     for text, factor in zip(texts, factors, strict=True):
         if factor:
-            part = read_corpus([text], encoding, case, ids)
+            part = read_corpus([text], encoding, case, ids, "texts")
             parts.append(replace(part, weights=np.full(len(part.tokens), factor, np.float32)))
     return Corpus.concatenate(parts)
 

@@ -1,13 +1,36 @@
+"""`adapt METHOD`. A method's command is made from the signature and docstring of its `adapt`."""
+
 import json
+from types import ModuleType
 from typing import Any
 
 import click
 
-from rescorer.cli import options
-from rescorer.cli.methods import shared
-from rescorer.support import plugins
+import rescorer
+from rescorer.cli.signatures import LazyCommand, Parameters, parameters_of
+from rescorer.support.options import split_docstring
 
-METHODS = ("mdi", "count-merge", "interpolate", "tmm", "map", "maxent", "augment", "boost")
+
+def _shared(module: ModuleType | None = None) -> Parameters:
+    """A method may describe one of these in its own words, and list some as `UNUSED`."""
+    own = split_docstring(module.adapt)[1] if module else {}
+    settings: dict[str, Any] = {k: {"metavar": o.metavar, "help": o.help} for k, o in own.items()}
+    unused = vars(module).get("UNUSED", ()) if module else ()
+    return parameters_of(
+        rescorer.adapt, {**settings, "output": {"required": True}}, ["method", *unused]
+    )
+
+
+def _method_command(name: str, module: ModuleType) -> click.Command:
+    def run(**given: Any) -> None:
+        rescorer.adapt(name, **given)
+
+    def parameters() -> Parameters:
+        shared = _shared(module)
+        return [*shared[:3], *parameters_of(module.adapt, {})[1:], *shared[3:]]
+
+    about, _, example = split_docstring(module.adapt)
+    return LazyCommand(name, parameters, callback=run, help=f"{about}\n\n\b\n{example}")
 
 
 def _parse_option(item: str) -> tuple[str, Any]:
@@ -21,40 +44,31 @@ def _parse_option(item: str) -> tuple[str, Any]:
 
 
 def _plugin_command(name: str) -> click.Command:
+    def run(option: tuple[str, ...] = (), **given: Any) -> None:
+        rescorer.adapt(name, **dict(map(_parse_option, option)) | given)
+
+    help = "An option of the method. The value is read as JSON, else as text."
+    option = click.Option(["--option"], metavar="NAME=VALUE", multiple=True, help=help)
     example = f"rescorer adapt {name} --background big.arpa --domain mine.txt -o adapted.arpa"
-
-    @click.command(name, help=f"A method from a plug-in.\n\n\b\nExample:\n  {example}")
-    @shared.material
-    @click.option(
-        "--option",
-        metavar="NAME=VALUE",
-        multiple=True,
-        help="An option of the method. The value is read as JSON, else as text.",
-    )
-    @shared.reading
-    def run(option: tuple[str, ...], **given: Any) -> None:
-        shared.run(name, dict(map(_parse_option, option)) | options.given(given))
-
-    return run
+    help = f"A method from a plug-in.\n\n\b\nExample:\n  {example}"
+    return LazyCommand(name, lambda: [*_shared(), option], callback=run, help=help)
 
 
-class _Methods(options.LazyGroup):
+class _Methods(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(dict.fromkeys([*self.names, *plugins.plugin_names(plugins.METHODS)]))
+        from rescorer.methods.registry import method_names
+
+        return method_names()
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in self.names and cmd_name in self.list_commands(ctx):
-            return _plugin_command(cmd_name)
-        return super().get_command(ctx, cmd_name)
+        from rescorer.methods.registry import built_in
+
+        if module := built_in(cmd_name):
+            return _method_command(cmd_name, module)
+        return _plugin_command(cmd_name) if cmd_name in self.list_commands(ctx) else None
 
 
-@click.group(
-    "adapt",
-    cls=_Methods,
-    package="rescorer.cli.methods",
-    names=METHODS,
-    subcommand_metavar="METHOD [OPTIONS]",
-)
+@click.group("adapt", cls=_Methods, subcommand_metavar="METHOD [OPTIONS]")
 def command() -> None:
     """Adapt a background model or text to your domain.
 

@@ -14,35 +14,30 @@ from typing import NoReturn
 
 import click
 
-from rescorer import __version__
-from rescorer.cli.options import LazyGroup
+from rescorer.cli import adapt, score_kaldi
+from rescorer.cli.commands import COMMANDS
 from rescorer.cli.speed import tune_process
 from rescorer.support import progress
-from rescorer.support.errors import RescorerError, log
+from rescorer.support.errors import RescorerError, log, with_flags
 from rescorer.support.interrupts import CLEAN_UPS
+from rescorer.support.version import __version__
 
 BAD_INPUT = 2
 CLOSED_PIPE = 141  # as a shell reports a program that SIGPIPE ended
-COMMANDS = (
-    "demo",
-    "auto",
-    "score",
-    "rescore",
-    "train",
-    "adapt",
-    "ppl",
-    "compare",
-    "convert",
-    "info",
-    "score-kaldi",
-)
 
 
 class _Carried(Exception):
     """Takes its cause past click, which turns a closed pipe into status 1 and EOF into Ctrl-C."""
 
 
-class _Commands(LazyGroup):
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        names = [*COMMANDS, *self.commands]
+        return sorted(names, key=lambda name: names.index("train" if name == "adapt" else name))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return COMMANDS[cmd_name]() if cmd_name in COMMANDS else self.commands.get(cmd_name)
+
     def invoke(self, ctx: click.Context) -> object:
         try:
             return super().invoke(ctx)
@@ -56,8 +51,7 @@ class _Commands(LazyGroup):
 
 @click.group(
     cls=_Commands,
-    package="rescorer.cli",
-    names=COMMANDS,
+    commands=[adapt.command, score_kaldi.command],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="rescorer")
@@ -75,7 +69,7 @@ def cli(debug: bool, quiet: bool) -> None:
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        print(prefix + record.getMessage(), file=sys.stderr)
+        print(prefix + with_flags(record), file=sys.stderr)
 
 
 def run(arguments: list[str]) -> int:
@@ -119,7 +113,7 @@ def _invoke(arguments: list[str]) -> object:
 
 def _explain(error: Exception) -> str:
     if isinstance(error, RescorerError):
-        return str(error)
+        return with_flags(error)
     if isinstance(error, MemoryError):
         return "There is not enough memory. Use a smaller model or order, or fewer --jobs."
     if isinstance(error, OSError):

@@ -1,12 +1,14 @@
-"""Prints what `score` and `rescore` return."""
+"""Prints what the functions return."""
 
+import json
+import sys
 from collections.abc import Callable, Sequence
+from contextlib import redirect_stdout
 from typing import TYPE_CHECKING, Any
-
-from rescorer.cli.options import given, print_json
 
 if TYPE_CHECKING:
     from rescorer.evaluate.result import Result
+    from rescorer.experiment.results import AutoResult
 
 SOME_FAILED = 1
 
@@ -14,19 +16,16 @@ SOME_FAILED = 1
 def run_and_print(
     function: "Callable[..., Result]", inputs: Sequence[str], as_json: bool, options: dict[str, Any]
 ) -> int:
-    import sys
-    from contextlib import redirect_stdout
-
     from rescorer.formats.source import output_files
 
     outputs = [
         *output_files(options.get("output")),
-        *(options[o] for o in ("hyp", "ctm", "sausages")),
+        *(options.get(o) for o in ("hyp", "ctm", "sausages")),
     ]
-    if options["nbest"] is not None and not (options["hyp"] or options.get("output") or as_json):
+    if "nbest" in options and not (options.get("hyp") or options.get("output") or as_json):
         options["hyp"] = "-"
         outputs.append("-")
-    result = function(*inputs, **given(options))
+    result = function(*inputs, **options)
     # Where data goes to standard output, the figures make way.
     with redirect_stdout(sys.stderr if "-" in outputs else sys.stdout):
         if as_json:
@@ -39,3 +38,33 @@ def run_and_print(
             for key, text in result.hypotheses.items():
                 print(f"{key} {text}".rstrip(" "))
     return SOME_FAILED if result.failed else 0
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value))
+
+
+def print_auto_result(result: "AutoResult") -> None:
+    from rescorer.report.methods import print_methods
+    from rescorer.report.terminal import print_result
+
+    print_methods(result.methods)
+    if result.test.best.counts is not None:
+        print()
+        print_result(result.test)
+    for warning in result.warnings:
+        print(f"\nWARNING: {warning}")
+
+
+def print_facts(facts: dict[str, Any]) -> None:
+    for name, value in facts.items():
+        if value is not None:
+            print(f"{name.replace('_', ' '):14}{_shown(value)}")
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_shown, value[:32])) + ", ..." * (len(value) > 32) or "none"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return str(value)

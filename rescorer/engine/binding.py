@@ -7,10 +7,8 @@ import numpy as np
 
 from rescorer import _core
 from rescorer.lattice import Lattice
-from rescorer.lm.perplexity import vocabulary_of
-from rescorer.lm.protocol import name_of
 from rescorer.support.arrays import Array, Floats, Ints, Mask
-from rescorer.support.errors import RescorerError, log
+from rescorer.support.errors import log
 from rescorer.text.vocabulary import UNKNOWN_SPELLINGS, Vocabulary, fold_case
 
 SKIP = -1  # the label of an arc that the model does not see
@@ -45,23 +43,17 @@ def _silent(words: Vocabulary) -> Mask:
 
 
 class Binder:
-    """Binds one model to each vocabulary that comes. Many lattices may share a vocabulary."""
+    """Binds a model's vocabulary to each lattice's. Many lattices may share one."""
 
-    def __init__(self, model: object, case: str = "auto", oov_penalty: float | None = 0.0) -> None:
-        """With no `oov_penalty`, the model does not see the words that it lacks."""
-        self.vocabulary = vocabulary_of(model)
-        self.case, self.name = case, name_of(model)
-        self.unknown_cost = None
-        if oov_penalty is not None:
-            self.unknown_cost = oov_penalty - getattr(model, "unknown_offset", 0.0)
+    def __init__(
+        self, vocabulary: Vocabulary | None, case: str = "auto", unknown_cost: float | None = 0.0
+    ) -> None:
+        """With no `unknown_cost`, the model does not see the words that it lacks."""
+        self.vocabulary, self.case, self.unknown_cost = vocabulary, case, unknown_cost
         self._last: tuple[Vocabulary, Binding] | None = None
         self._folded: dict[str, int] | None = None
         self._warned = False
         self._lock = threading.Lock()
-        if self.vocabulary is not None and "</s>" not in self.vocabulary:
-            raise RescorerError(
-                f"The vocabulary of {self.name} has no </s>. Add it, for the end of a sentence."
-            )
 
     def __call__(self, words: Vocabulary) -> Binding:
         with self._lock:

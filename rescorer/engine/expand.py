@@ -9,20 +9,17 @@ import numpy as np
 
 from rescorer import _core
 from rescorer.engine.binding import SKIP
+from rescorer.lm.base import WordModel
 from rescorer.lm.checks import (
-    ModelError,
     call_model,
     check_costs,
     checked_advance,
-    checked_log_probs,
     checked_start,
 )
+from rescorer.lm.composite import Composite
 from rescorer.lm.ngram import LOG_ZERO
-from rescorer.lm.protocol import MERGE_ORDER, has_sessions, is_composite
 from rescorer.support import limits
 from rescorer.support.arrays import Array, Floats, Ints, Longs
-
-__all__ = ["Expansion", "ModelError", "call_model", "checked_log_probs", "expand"]
 
 _NO_GUIDE = np.zeros(0, np.float32)
 
@@ -42,7 +39,7 @@ def expand(
     first_arc: Ints,
     target: Ints,
     labels: Ints,
-    model: Any,
+    model: WordModel | _core.NativeModel,
     guide: Callable[[], Floats],
     spelling: Array | None = None,
     max_arcs: int | None = None,
@@ -50,9 +47,9 @@ def expand(
     """`labels` are the model's words, or SKIP. `guide` gives the arcs' other costs, which decide
     what is merged where the exact result would have more than `max_arcs`."""
     max_arcs = max_arcs or limits.EXPANDED_ARCS.value
-    if is_composite(model):
+    if isinstance(model, Composite):
         return _expand_parts(first_arc, target, labels, model, guide, max_arcs)
-    if getattr(model, "unbounded", False):
+    if isinstance(model, WordModel) and model.unbounded:
         return _expand_unbounded(first_arc, target, labels, model, guide, spelling, max_arcs)
     with _scorer(model, spelling) as scorer:
         result = _core.expand(
@@ -71,7 +68,7 @@ def _expand_parts(
     first_arc: Ints,
     target: Ints,
     labels: Ints,
-    model: Any,
+    model: Composite,
     guide: Callable[[], Floats],
     max_arcs: int,
 ) -> Expansion:
@@ -100,13 +97,13 @@ def _expand_unbounded(
     first_arc: Ints,
     target: Ints,
     labels: Ints,
-    model: Any,
+    model: WordModel,
     guide: Callable[[], Floats],
     spelling: Array | None,
     max_arcs: int,
 ) -> Expansion:
     """Tells paths apart by their last words, and lets the best path to each state speak for all."""
-    recent = RecentWords(getattr(model, "merge_order", MERGE_ORDER) - 1)
+    recent = RecentWords(model.merge_order - 1)
     split = expand(first_arc, target, labels, recent, guide, None, max_arcs)
     with _scorer(model, spelling) as scorer:
         result = _core.expand(
@@ -119,7 +116,7 @@ def _expand_unbounded(
     return replace(step, arc_map=split.arc_map.take(step.arc_map), approximate=approximate)
 
 
-class RecentWords:
+class RecentWords(WordModel):
     """A model that gives every word probability 1, and whose state is the last few words."""
 
     def __init__(self, length: int) -> None:
@@ -146,16 +143,17 @@ class RecentWords:
         return packed, np.zeros(len(words), np.float32)
 
 
-def _scorer(model: Any, spelling: Array | None) -> AbstractContextManager[Any]:
+def _scorer(
+    model: WordModel | _core.NativeModel, spelling: Array | None
+) -> AbstractContextManager[Any]:
     """What the core takes as a model."""
-    native = model if isinstance(model, _core.NativeModel) else getattr(model, "native", None)
-    if isinstance(native, _core.NativeModel):
-        return nullcontext(native)
-    return _python_scorer(model, spelling)
+    if isinstance(model, _core.NativeModel):
+        return nullcontext(model)
+    return _python_scorer(model, spelling) if model.native is None else nullcontext(model.native)
 
 
 @contextmanager
-def _python_scorer(model: Any, spelling: Array | None) -> Iterator[Any]:
+def _python_scorer(model: WordModel, spelling: Array | None) -> Iterator[Any]:
     def advance(states: Longs, words: Ints) -> tuple[Longs, Floats]:
         # Each distinct question is asked once.
         order = np.lexsort((words, states))
@@ -167,5 +165,5 @@ def _python_scorer(model: Any, spelling: Array | None) -> Iterator[Any]:
         answer[order] = np.cumsum(fresh) - 1
         return next_states[answer], log_probs[answer]
 
-    with model.session() if has_sessions(model) else nullcontext(model) as opened:
+    with model.session() as opened:
         yield call_model(model, checked_start, opened), advance

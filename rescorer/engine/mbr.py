@@ -8,8 +8,7 @@ import numpy as np
 from rescorer import _core
 from rescorer.engine.search import best_path, prune
 from rescorer.engine.weights import Weights
-from rescorer.formats.lists import TimedWord
-from rescorer.lattice import Lattice
+from rescorer.lattice import Lattice, TimedWord
 from rescorer.support import limits
 from rescorer.support.arrays import Doubles, Ints, segment_ids
 from rescorer.text.vocabulary import EPSILON, Vocabulary

@@ -1,24 +1,24 @@
 """Takes the first-pass language model off a lattice, and puts another on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from rescorer import _core
 from rescorer.engine.binding import Binder
-from rescorer.engine.expand import Expansion, ModelError, call_model, checked_log_probs, expand
+from rescorer.engine.expand import Expansion, expand
 from rescorer.engine.search import nbest, prune, split_paths
 from rescorer.engine.weights import Weights
-from rescorer.lattice import Lattice
-from rescorer.lm.checks import check_costs
+from rescorer.lattice import Failure, Lattice
+from rescorer.lm.base import BaseModel, WordModel
+from rescorer.lm.checks import ModelError, call_model, check_costs, checked_log_probs
 from rescorer.lm.grammar import Grammar
-from rescorer.lm.ngram import LOG_ZERO
-from rescorer.lm.protocol import for_utterance, is_stateful
+from rescorer.lm.ngram import LOG_ZERO, NgramModel
 from rescorer.support import limits
 from rescorer.support.arrays import Floats
-from rescorer.support.errors import RescorerError
+from rescorer.support.errors import RescorerError, usage_error
 from rescorer.text.vocabulary import fold_case
 
 OldModel = Grammar | Literal["graph", "none"] | None
@@ -35,17 +35,47 @@ class Rescored:
     unexplained: int = 0  # those that the old model cannot produce
 
 
+class Tuned(NamedTuple):
+    """What a system brings along."""
+
+    weights: Weights
+    first_pass: Weights
+    mbr: bool
+    recordings: Mapping[str, str]
+
+
+class Rescoring(Protocol):
+    """Puts a model on one lattice after another. Threads may share it."""
+
+    model: BaseModel
+    tuned: Tuned | None = None
+    looks_ahead: bool = False  # whether an utterance learns from later ones, by `collect_counts`
+    can_fork: bool = False  # a user's model may hold threads or a GPU
+
+    def collect_counts(
+        self, items: Iterable[Lattice | Failure], recordings: Mapping[str, str], jobs: int | None
+    ) -> None:
+        """Reads whole recordings before any of their utterances is rescored."""
+        return None
+
+    def __call__(
+        self, lattice: Lattice, weights: Weights, earlier: Sequence[Sequence[str]] = ()
+    ) -> Rescored:
+        """`weights` rank the paths where not all can be kept. `earlier` holds the words of the
+        recording's earlier utterances."""
+
+
 class OldModelRemover:
     """Subtracts what the decoder paid: the cheapest path through the old model."""
 
     def __init__(self, old: OldModel, case: str = "auto") -> None:
         self.old = old
         self._max_arcs = limits.EXPANDED_ARCS.value
-        self._bind = Binder(old, case, None) if isinstance(old, Grammar) else None
+        self._bind = Binder(old.vocabulary, case, None) if isinstance(old, Grammar) else None
 
     def __call__(self, lattice: Lattice, weights: Weights) -> Rescored:
         if self.old is None and lattice.costs == "graph":
-            raise RescorerError(
+            raise usage_error(
                 "The graph costs of these lattices include the first-pass language model, which "
                 "must come off before another goes on. Give --old-lm FILE (the G.fst or ARPA file "
                 "that was decoded with), --old-lm graph (drop the whole graph cost) or "
@@ -67,7 +97,7 @@ class OldModelRemover:
                 max_arcs=self._max_arcs,
             )
         except _core.FormatError as error:
-            raise RescorerError(f"--old-lm: {error.args[0]}. Make it again.") from None
+            raise usage_error(f"--old-lm: {error.args[0]}. Make it again.") from None
         refused = step.log_prob == -np.inf
         if np.count_nonzero(refused):
             step.log_prob[refused] = 0
@@ -76,12 +106,12 @@ class OldModelRemover:
         return Rescored(bare, step.approximate, unexplained=unexplained)
 
 
-class Rescorer:
-    """Swaps the models of one lattice after another. Threads may share it."""
+class Rescorer(Rescoring):
+    """Swaps the first-pass model for one other."""
 
     def __init__(
         self,
-        model: Any,
+        model: BaseModel,
         old: OldModel,
         case: str = "auto",
         oov_penalty: float = 0.0,
@@ -90,28 +120,32 @@ class Rescorer:
         self.model, self.case, self.paths = model, case, paths
         self._max_arcs = limits.EXPANDED_ARCS.value
         self._remove = OldModelRemover(old, case)
-        self._bind = Binder(model, case, oov_penalty) if is_stateful(model) else None
+        self.can_fork = isinstance(model, (NgramModel, Grammar))
+        self._bind = None
+        if isinstance(model, WordModel):
+            if model.vocabulary is not None and "</s>" not in model.vocabulary:
+                cause = f"The vocabulary of {model.name} has no </s>"
+                raise usage_error(f"{cause}. Add it, for the end of a sentence.")
+            self._bind = Binder(model.vocabulary, case, oov_penalty - model.unknown_offset)
 
     def __call__(
         self, lattice: Lattice, weights: Weights, earlier: Sequence[Sequence[str]] = ()
     ) -> Rescored:
-        """`weights` rank the paths where not all can be kept. `earlier` holds the words of the
-        recording's earlier utterances."""
         try:
-            model = call_model(self.model, for_utterance, self.model, earlier)
+            model = call_model(self.model, self.model.for_utterance, earlier)
             if self._bind is None:
                 return self._with_sentence_model(lattice, weights, model)
             return self._with_stateful_model(lattice, weights, model, self._bind)
         except ModelError as error:
             raise explain_model_error(lattice.key, error) from error
         except _core.FormatError as error:
-            raise RescorerError(f"--lm: {error.args[0]}. Make it again.") from None
+            raise usage_error(f"--lm: {error.args[0]}. Make it again.") from None
 
     def _with_stateful_model(
-        self, lattice: Lattice, weights: Weights, model: Any, bind: Binder
+        self, lattice: Lattice, weights: Weights, model: WordModel, bind: Binder
     ) -> Rescored:
         binding, narrowed, max_arcs = bind(lattice.vocabulary), lattice, self._max_arcs
-        if getattr(model, "unbounded", False):
+        if model.unbounded:
             narrowed, max_arcs = (
                 prune(lattice, weights, max_arcs=UNBOUNDED_ARCS // 4),
                 UNBOUNDED_ARCS,
@@ -155,7 +189,7 @@ class Rescorer:
 
 
 def explain_model_error(key: str, error: ModelError) -> RescorerError:
-    return RescorerError(f"In utterance {key}, {error}. Mend the model; --debug shows where.")
+    return usage_error(f"In utterance {key}, {error}. Mend the model; --debug shows where.")
 
 
 def list_paths(lattice: Lattice) -> list[np.ndarray]:

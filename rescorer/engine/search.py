@@ -61,6 +61,14 @@ def nbest(lattice: Lattice, weights: Weights, count: int) -> Lattice:
     )
 
 
+def nbest_paths(lattice: Lattice, weights: Weights, count: int) -> list[Array]:
+    """The same, as the arcs of each path."""
+    if not lattice.num_arcs:
+        return []
+    shape = lattice.first_arc, lattice.target, lattice.word
+    return split_paths(*_core.nbest(*shape, weights.costs(lattice), count))
+
+
 def posteriors(lattice: Lattice, weights: Weights) -> Floats:
     """The probability that the path runs through each arc."""
     if not lattice.num_arcs:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +11,7 @@ import numpy as np
 from rescorer.lattice import Costs, Lattice, LatticeError
 from rescorer.support import limits
 from rescorer.support.arrays import Floats, Longs
-from rescorer.support.errors import RescorerError, check_range
+from rescorer.support.errors import check_range, type_error, usage_error
 
 Values = str | float | Iterable[float]
 _MAX_WEIGHT = 1e6
@@ -70,34 +70,26 @@ class Grid:
         lmwt: Values | None = None,
         wip: Values | None = None,
         extras: Mapping[str, Values] | None = None,
+        sharpness: float = 1.0,
     ) -> "Grid":
         usual_lmwt, usual_wip, usual = _DEFAULTS[costs]
-        lmwts = parse_values("--lmwt", usual_lmwt if lmwt is None else lmwt, 0)
-        wips = parse_values("--wip", usual_wip if wip is None else wip, -_MAX_WEIGHT)
+        lmwts = parse_values("--lmwt", usual_lmwt if lmwt is None else lmwt)
+        wips = parse_values("--wip", usual_wip if wip is None else wip)
         named = [
-            [(name, value) for value in parse_values(f"--weight {name}", values, -_MAX_WEIGHT)]
+            [(name, value) for value in parse_values(f"--weight {name}", values)]
             for name, values in (extras or {}).items()
         ]
         _check_size("The grid", len(lmwts) * len(wips) * math.prod(map(len, named)))
         points = tuple(
-            Weights(scale, penalty, others)
+            Weights(scale, penalty, others, sharpness)
             for others, penalty, scale in itertools.product(itertools.product(*named), wips, lmwts)
         )
         distance = [abs(p.lmwt - usual[0]) + abs(p.wip - usual[1]) for p in points]
         return cls(points, distance.index(min(distance)))
 
-    @classmethod
-    def for_first_pass(
-        cls,
-        sample: Sequence[Lattice],
-        lmwt: Values | None = None,
-        wip: Values | None = None,
-        extras: Mapping[str, Values] | None = None,
-    ) -> "Grid":
-        """Lists that `lack_a_model` have nothing to weigh, unless a weight is asked for."""
-        if lack_a_model(sample) and lmwt is None and wip is None:
-            return cls.build("none", extras=extras)
-        return cls.build(sample[0].costs if sample else "graph", lmwt, wip, extras)
+    @property
+    def default_point(self) -> Weights:
+        return self.points[self.default]
 
     def only(self, index: int) -> "Grid":
         return Grid((self.points[index],))
@@ -134,25 +126,23 @@ class Grid:
         return edges
 
 
-def lack_a_model(sample: Sequence[Lattice]) -> bool:
-    """Whether these are end-to-end lists with no LM column."""
-    return bool(sample) and all(x.costs == "score" and not x.graph.any() for x in sample)
-
-
-def parse_values(option: str, values: Values, least: float) -> list[float]:
+def parse_values(option: str, values: Values) -> list[float]:
     """Numbers from a list, or from text such as `0,0.5,1`, `7:17` or `0:1:0.1`."""
     if isinstance(values, str):
         numbers = [number for item in values.split(",") for number in _parse_range(option, item)]
     else:
-        numbers = list(map(float, values)) if isinstance(values, Iterable) else [float(values)]
+        try:
+            numbers = list(map(float, values)) if isinstance(values, Iterable) else [float(values)]
+        except (TypeError, ValueError):
+            raise type_error(option[2:], values, "a number or a list of numbers") from None
     if not numbers:
-        raise RescorerError(
+        raise usage_error(
             f"{option} has no values. Give a list such as 0,0.5,1 or a range such as 7:17."
         )
     for number in numbers:
-        check_range(option, number, least, _MAX_WEIGHT)
+        check_range(option, number, 0 if option == "--lmwt" else -_MAX_WEIGHT, _MAX_WEIGHT)
         if 0 < abs(number) < 1 / _MAX_WEIGHT:
-            raise RescorerError(f"{option} is {number:g}, which is too near 0. Give 0 itself.")
+            raise usage_error(f"{option} is {number:g}, which is too near 0. Give 0 itself.")
     return [int(n) if n == int(n) and option == "--lmwt" else n for n in dict.fromkeys(numbers)]
 
 
@@ -164,7 +154,7 @@ def _parse_range(option: str, text: str) -> list[float]:
         last, step = rest if len(rest) > 1 else (rest[0], 1)
         count = math.floor((last - first) / step + 1e-9) + 1
     except (ValueError, ArithmeticError):
-        raise RescorerError(
+        raise usage_error(
             f"{option} {text!r} is not a number or a range. Give 10, 0,0.5,1, 7:17 or 0:1:0.1."
         ) from None
     _check_size(option, count)
@@ -173,6 +163,6 @@ def _parse_range(option: str, text: str) -> list[float]:
 
 def _check_size(what: str, points: int) -> None:
     if points > limits.GRID_POINTS.value:
-        raise RescorerError(
+        raise usage_error(
             f"{what} has {points} points. Use fewer, or raise {limits.GRID_POINTS.variable}."
         )

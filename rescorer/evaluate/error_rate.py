@@ -11,13 +11,18 @@ from rescorer import _core
 from rescorer.support.arrays import Ints
 from rescorer.text.vocabulary import encode, fold_case, split_words
 
-UNITS = ("word", "char")
 _MARKERS = frozenset(("<s>", "</s>"))
 
 
 @dataclass(frozen=True)
 class ErrorRate:
-    """Counts that add up over utterances."""
+    """Counts that add up over utterances, with `+` or `sum`.
+
+    Example:
+        >>> total = sum([rescorer.wer("open the gate", "open gate"), rescorer.wer("yes", "yes")])
+        >>> total.deletions, total.words, total.wer
+        (1, 4, 25.0)
+    """
 
     insertions: int = 0
     deletions: int = 0
@@ -35,9 +40,15 @@ class ErrorRate:
         return 100 * self.errors / self.words if self.words else 100.0 * bool(self.errors)
 
     def __add__(self, other: "ErrorRate") -> "ErrorRate":
+        if not isinstance(other, ErrorRate):
+            return NotImplemented
         return ErrorRate(
             *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
         )
+
+    def __radd__(self, other: int) -> "ErrorRate":
+        """`sum` starts from 0."""
+        return self if isinstance(other, int) and other == 0 else NotImplemented
 
     def gain_over(self, baseline: "ErrorRate") -> float | None:
         """The share of the baseline's errors that are gone, in per cent."""

@@ -8,12 +8,10 @@ import numpy as np
 
 from rescorer.engine.weights import Grid
 from rescorer.evaluate.error_rate import ErrorRate
-from rescorer.run.pipeline import Decoded, Outcome
+from rescorer.evaluate.outcome import Decoded, Outcome
 
 if TYPE_CHECKING:
     from rescorer.evaluate.phrases import PhraseCounts
-
-MODES = ("all", "present")
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from rescorer.evaluate.error_rate import ErrorRate
 from rescorer.evaluate.phrases import PhraseCounts
 from rescorer.support.arrays import Array, Longs
-from rescorer.support.errors import RescorerError
+from rescorer.support.errors import usage_error
 
 CONFIDENCE = 0.95
 RESAMPLES = 10_000
@@ -90,7 +90,7 @@ def compare_errors(
     """
     keys = [key for key in a if key in b]
     if not keys:
-        raise RescorerError("The two systems share no scored utterance. Check their ids.")
+        raise usage_error("The two systems share no scored utterance. Check their ids.")
     change = np.array([b[key].errors - a[key].errors for key in keys], np.int64)
     rows = np.column_stack([change, [a[key].words for key in keys]])
     known = len({recordings[key] for key in keys if key in recordings})

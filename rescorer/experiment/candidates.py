@@ -1,29 +1,12 @@
 """The systems that `auto` compares, and the weights that it starts them from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rescorer.experiment.components import Components
+from rescorer.system.columns import NEURAL, NGRAM, Column, available, model_columns
 from rescorer.system.combination import MIXTURE, Combination
 
-# Rounded from tuning on read English. Each is a weight, and the column's usual value for a word.
-_LINEAR = {
-    MIXTURE: (1.0, -6.0),
-    "pronunciation": (1.0, 0.0),
-    "unknown": (0.0, 0.0),
-    "domain ratio": (0.3, 0.0),
-    "first pass": (0.05, -6.5),
-    "unigram": (0.0, -7.0),
-    "letters": (0.0, 4.0),
-    "general context": (0.05, 1.0),
-    "general bigram": (0.2, 1.0),
-    "domain context": (0.2, 1.0),
-    "domain bigram": (-0.2, 1.0),
-    "class context": (0.1, 0.5),
-    "distant": (0.25, 0.0),
-    "recording ratio": (0.2, 0.0),
-    "retrieved ratio": (1.0, 0.0),
-    "neural": (0.5, 0.0),
-}
 _WORD_COST = 7.2  # of a word whose columns have their usual values
 
 FIRST_PASS = "first pass"
@@ -41,42 +24,29 @@ def first_pass_combination() -> Combination:
 
 
 def list_candidates(
-    components: Components, has_recordings: bool, has_neural: bool
+    components: Components, has_recordings: bool, models: Sequence[str], has_neural: bool
 ) -> list[Candidate]:
-    """Each adds one method to the last."""
-    mixture, linear = {"general": 0.25}, [MIXTURE, "pronunciation", "unknown"]
-    has_domains, classes = bool(components.domains), len(components.general.classes)
-    candidates: list[Candidate] = []
+    """Each adds some columns to the last. `models` are the names of the added ones."""
+    has_domains, general = bool(components.domains), components.general
+    lacking = {"domains": not has_domains, "recordings": not has_recordings}
+    columns = [column for column, _ in available(len(general.classes), components.trained)]
+    columns += [c for number, name in enumerate(models, 1) for c in model_columns(number, name)]
+    columns = [c for c in columns + [NEURAL] * has_neural if not any(map(lacking.get, c.needs))]
 
-    def add(name: str, shares: dict[str, float], terms: list[str]) -> None:
-        mixture.update(shares)
-        linear.extend(terms)
-        weights = {term: _LINEAR[term][0] for term in linear}
-        if has_domains and "recording ratio" in weights:  # a domain's text says most of it already
-            weights["recording ratio"] = 0.05
-        weights["words"] = -_WORD_COST - sum(w * _LINEAR[term][1] for term, w in weights.items())
-        total = sum(mixture.values())
-        candidates.append(
-            Candidate(name, Combination({k: w / total for k, w in mixture.items()}, weights))
-        )
+    def start(used: Sequence[Column]) -> Combination:
+        weights = {
+            c.name: c.weight_with_domains if has_domains and c.weight_with_domains else c.weight
+            for c in used
+        }
+        total = sum(weights[c.name] for c in used if c.mixed)
+        linear = {c.name: weights[c.name] for c in used if not c.mixed}
+        linear["words"] = -_WORD_COST - sum(weights[c.name] * c.usual for c in used if not c.mixed)
+        return Combination({c.name: weights[c.name] / total for c in used if c.mixed}, linear)
 
-    # Only a background that is text has the distant bigram, and can be pooled with the domains.
-    is_pooled = has_domains and components.distant is not None
-    order = components.general.ngrams.order
-    add(f"{order}-gram of all the text" if is_pooled else f"general {order}-gram", {}, [])
-    if has_domains:
-        add("+ domain n-gram, interpolated", {"domain": 0.12}, [])
-        add("+ domain unigram ratio (MDI)", {}, ["domain ratio"])
-    if classes:
-        shares = {f"classes {i}": 0.55 / classes for i in range(classes)}
-        shares |= {f"domain classes {i}": 0.1 / classes for i in range(classes * has_domains)}
-        add("+ class n-grams", shares, [])
-    terms = ["first pass", "unigram", "letters", "general context", "general bigram"]
-    terms += ["domain context", "domain bigram"] * has_domains + ["class context"] * bool(classes)
-    add("+ log-linear context scores", {}, terms + ["distant"] * (components.distant is not None))
-    if has_recordings:
-        retrieved = ["retrieved ratio"] * (components.documents is not None)
-        add("+ the recording's other utterances", {"cache": 0.03}, ["recording ratio", *retrieved])
-    if has_neural:
-        add("+ neural model", {}, ["neural"])
-    return candidates
+    order, is_pooled = general.ngrams.order, has_domains and components.from_text
+    titles = {NGRAM: f"{order}-gram of all the text" if is_pooled else f"general {order}-gram"}
+    names = list(dict.fromkeys(column.candidate for column in columns))
+    return [
+        Candidate(titles.get(name, name), start([c for c in columns if c.candidate in names[:end]]))
+        for end, name in enumerate(names, 1)
+    ]

@@ -17,16 +17,15 @@ from rescorer.lm.smoothing import kneser_ney
 from rescorer.support import progress
 from rescorer.support.arrays import Doubles, Floats
 from rescorer.support.parallel import count_jobs, ordered_map
-from rescorer.system.model import HISTORY, Domain, WordClasses
-from rescorer.system.recording import Documents
+from rescorer.system.columns import COLUMNS
+from rescorer.system.parts import HISTORY, Domain, WordClasses
 from rescorer.text.corpus import Corpus
-from rescorer.text.vocabulary import END, MARKERS, START, Vocabulary
+from rescorer.text.vocabulary import MARKERS, START, Vocabulary
 
 ORDER = HISTORY + 1
 _CLASS_SHARES = (1 / 50, 1 / 16, 1 / 7, 1 / 3.5)  # of the square root of the number of words
 _QUICK_CLASS_SHARES = (1 / 12,)
 _FEWEST_CLASSES = 16
-_LEAST_DOCUMENTS = 50
 _PARALLEL_WORDS = 60_000_000  # counting needs about 100 bytes a word, in each thread
 
 
@@ -34,9 +33,8 @@ _PARALLEL_WORDS = 60_000_000  # counting needs about 100 bytes a word, in each t
 class Components:
     general: Domain
     domains: Mapping[str, Domain]
-    distant: NgramModel | None
-    documents: Documents | None
-    key: str  # a fingerprint of all that went in
+    trained: Mapping[str, Any]  # by the columns' own trainers
+    from_text: bool  # whether the background was text, which the domains' is then pooled with
 
 
 def train_components(
@@ -56,7 +54,7 @@ def train_components(
     key = fingerprint(
         vocabulary.words, quick, list(texts), [len(corpus.tokens) for corpus in corpora],
         *((pooled.tokens, pooled.document) if pooled else ()),
-        *((given.trie.word, given.log_prob, given.backoff) if given else ()),
+        *((given.trie.word, given.log_probs, given.backoff) if given else ()),
     )  # fmt: skip
 
     builders: dict[str, Callable[[], Any]] = {}
@@ -68,9 +66,7 @@ def train_components(
         builders["general"] = partial(given.with_words, vocabulary)
     elif pooled is not None:
         builders["general"] = partial(_train, pooled, ORDER)
-        builders["distant"] = partial(_train_distant, pooled)
-        if not quick and pooled.num_documents >= _LEAST_DOCUMENTS:
-            builders["documents"] = partial(Documents.of, pooled)
+        builders |= {c.name: partial(c.train, pooled, quick) for c in COLUMNS if c.train}
     threads = max(
         min(count_jobs(jobs), _PARALLEL_WORDS // (pooled.num_words + 1 if pooled else 1)), 1
     )
@@ -81,7 +77,7 @@ def train_components(
         zip(builders, progress.track(built, "Training general models", len(builders)), strict=True)
     )
 
-    classes = [model for name, model in reversed(models.items()) if name.startswith("classes")]
+    classes = [model for name, model in reversed(models.items()) if name.startswith("classes-")]
     shares = (
         pooled.word_counts() + 0.1
         if given is None and pooled
@@ -94,7 +90,10 @@ def train_components(
     domains = dict(
         zip(texts, progress.track(own, "Training domain models", len(texts)), strict=True)
     )
-    return Components(general, domains, models.get("distant"), models.get("documents"), key)
+    trained = {
+        c.name: models[c.name] for c in COLUMNS if c.train and models.get(c.name) is not None
+    }
+    return Components(general, domains, trained, given is None)
 
 
 def _train(corpus: Corpus, order: int) -> NgramModel:
@@ -137,18 +136,6 @@ def _train_classes(
     class_of = cluster_words(bigrams(), classes, 2 if quick else 4)
     return _class_ngrams(
         corpus, class_of, Vocabulary([*MARKERS, *map(str, range(FIXED, classes))]), ORDER
-    )
-
-
-def _train_distant(corpus: Corpus) -> NgramModel:
-    """A bigram of the text read twice: once its odd words, and once its even ones."""
-    odd = (
-        np.arange(len(corpus.tokens)) - np.repeat(corpus.starts[:-1], np.diff(corpus.starts))
-    ) % 2 == 1
-    marker = (corpus.tokens == START) | (corpus.tokens == END)
-    tokens = np.concatenate([corpus.tokens[marker | odd], corpus.tokens[marker | ~odd]])
-    return _train(
-        Corpus(corpus.vocabulary, tokens, np.zeros(2 * corpus.num_sentences, np.int32)), 2
     )
 
 

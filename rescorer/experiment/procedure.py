@@ -4,18 +4,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from rescorer.engine.rescoring import Rescored
+from rescorer.engine.rescoring import Rescored, Rescoring
 from rescorer.engine.weights import Grid, Weights
 from rescorer.evaluate.error_rate import ErrorRate, error_rate
 from rescorer.evaluate.oracle import UnitLattice
-from rescorer.evaluate.result import GridPoint, summarize
-from rescorer.experiment.candidates import FIRST_PASS, Candidate, first_pass_combination
+from rescorer.evaluate.outcome import Outcome
+from rescorer.evaluate.result import GridPoint
+from rescorer.experiment.candidates import Candidate
 from rescorer.experiment.selection import DEFAULT_SHARPNESS, Selection, Trial
 from rescorer.experiment.steps import Steps, fingerprint
 from rescorer.experiment.tuning import Example
 from rescorer.formats.source import Source
 from rescorer.lattice import Failure, Lattice, LatticeError
-from rescorer.run.pipeline import Outcome, Pipeline
+from rescorer.run.pipeline import Pipeline
 from rescorer.support import progress
 from rescorer.support.errors import input_error
 from rescorer.support.parallel import ordered_map
@@ -28,30 +29,6 @@ class Choice:
     trials: Sequence[Trial]  # the first pass, then the candidates
     chosen: Trial
     grid: Sequence[GridPoint] | None = None  # on dev
-
-
-def tune_first_pass(dev: Source, pipeline: Pipeline, jobs: int | None) -> tuple[Trial, list[str]]:
-    """The input's own best weights, and the ids of the dev set."""
-    outcomes = list(progress.track(pipeline.run(dev.numbered(), jobs), "First pass on dev"))
-    if not any(outcome.decoded and outcome.key in pipeline.references for outcome in outcomes):
-        theirs, ours = list(pipeline.references)[:3], [outcome.key for outcome in outcomes[:3]]
-        cause = (
-            f"no usable utterance has a reference: its ids are such as {ours}, and theirs {theirs}"
-        )
-        raise input_error(dev.name, None, cause, "Give its references as --dev-ref")
-    # On a small set many points tie, and the usual weights are then the safest.
-    usual = pipeline.grid.points[pipeline.grid.default]
-    best = min(
-        summarize(outcomes, pipeline.grid, pipeline.references, "present").grid,
-        key=lambda p: (
-            p.counts and p.counts.errors,
-            abs(p.lmwt - usual.lmwt) + abs(p.wip - usual.wip),
-        ),
-    )
-    trial = Trial(
-        FIRST_PASS, first_pass_combination(), Weights(best.lmwt, best.wip), False, best.counts
-    )
-    return trial, [outcome.key for outcome in outcomes]
 
 
 def choose_by_default(first_pass: Trial, candidates: Sequence[Candidate], system: System) -> Choice:
@@ -121,7 +98,7 @@ def with_choice(system: System, trial: Trial) -> System:
     )  # fmt: skip
 
 
-class _AlsoDecoding:
+class _AlsoDecoding(Rescoring):
     """Rescores with the chosen system, and notes on the way what the others would have said."""
 
     def __init__(self, rescorer: SystemRescorer, others: Sequence[Trial]) -> None:

@@ -11,14 +11,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from rescorer import __version__
 from rescorer.files.input import Input
 from rescorer.files.output import write_lines
 from rescorer.formats.models.detect import write_model
 from rescorer.formats.models.native import read_native
-from rescorer.lm.protocol import for_utterance
+from rescorer.lm.base import WholeSentenceModel
 from rescorer.lm.storable import storable
 from rescorer.support.errors import RescorerError, log
+from rescorer.support.version import __version__
 
 T = TypeVar("T")
 
@@ -45,7 +45,7 @@ class _Step:
 
 
 def _read_step(path: Path) -> Any:
-    return read_native(Input(path), lambda saved: isinstance(saved, _Step)).value
+    return read_native(Input(path), _Step).value
 
 
 class Steps:
@@ -84,8 +84,10 @@ class Steps:
         shutil.rmtree(self.folder, ignore_errors=True)
 
 
-class RememberedScores:
+class RememberedScores(WholeSentenceModel):
     """A sentence model whose answers are kept as steps: they take longer than all else."""
+
+    is_contextual = True
 
     def __init__(
         self, model: Any, name: str, steps: Steps, earlier: Sequence[Sequence[str]] = ()
@@ -97,7 +99,7 @@ class RememberedScores:
 
     def score_sentences(self, sentences: Sequence[Sequence[str]]) -> list[float]:
         def score() -> list[float]:
-            model = for_utterance(self.model, self.earlier)
+            model = self.model.for_utterance(self.earlier)
             return [float(value) for value in model.score_sentences(sentences)]
 
         return self.steps.value(fingerprint(self.name, self.earlier, sentences), score)

@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from rescorer.files.input import Input, PathLike
+from rescorer.files.input import Input
 from rescorer.formats.corpus import match_case, read_corpus, text_files
 from rescorer.formats.models.detect import as_ngram, model_format
 from rescorer.formats.symbols import SymbolTable
 from rescorer.lm.ngram import NgramModel
-from rescorer.run import inputs as loading
-from rescorer.support.errors import input_error, log
+from rescorer.run.models import resolve_model
+from rescorer.support.arguments import is_path
+from rescorer.support.errors import input_error, log, usage_error
 from rescorer.text.corpus import Corpus
 from rescorer.text.prose import normalize_prose, punctuated_share
+from rescorer.text.sentences import Text, as_texts, is_sentences
 from rescorer.text.vocabulary import Vocabulary
 
 POOLED = "all"  # the name of the one domain, where the texts are not told apart
@@ -36,25 +38,34 @@ class Texts:
         self._punctuates = punctuated_share(self.recognised, np.ones(len(recognised))) > _PROSE
 
     def background(self, background: Any) -> Corpus | NgramModel:
-        given = loading.as_list(background)
-        if all(map(loading.is_path, given)):
-            files = [Input(file, self.encoding) for path in given for file in text_files(path)]
-            if len(files) > 1 or not model_format(files[0]):
-                return self._read(files, "The background text", None)
+        given = as_texts(background)
+        if all(is_path(text) or is_sentences(text) for text in given):
+            files = [
+                Input(file, self.encoding) if is_path(text) else text
+                for text in given
+                for file in (text_files(text) if is_path(text) else [text])
+            ]
+            if len(files) != 1 or not (isinstance(files[0], Input) and model_format(files[0])):
+                return self._read(files, "background", "The background text", None)
             background = files[0]
-        return as_ngram(
-            loading.resolve_model(background, None, self.table, self.encoding), "--background"
-        )
+        elif len(given) == 1:
+            (background,) = given
+        return as_ngram(resolve_model(background, None, self.table, self.encoding), "--background")
 
     def domains(
-        self, domain: loading.Paths | None, utt2domain: Mapping[str, str], known: Vocabulary
+        self, domain: Any, utt2domain: Mapping[str, str], known: Vocabulary
     ) -> dict[str, Corpus]:
         """With `utt2domain`, each file or subfolder is the domain of its name."""
-        given = loading.as_list(domain)
+        given = as_texts(domain)
         if not given:
             return {}
-        groups: dict[str, list[PathLike]] = {}
+        groups: dict[str, list[Text]] = {}
         for path in given:
+            if not is_path(path):
+                if utt2domain:
+                    raise usage_error("--utt2domain names files, so give files as --domain.")
+                groups.setdefault(POOLED, []).append(path)
+                continue
             for file in text_files(path):
                 top = os.path.relpath(file, path).split(os.sep) if os.path.isdir(path) else []
                 name = top[0] if len(top) > 1 else Input(file).stem
@@ -73,12 +84,17 @@ class Texts:
                 len(lacking),
                 lacking[0],
             )
-        return {name: self._read(files, str(files[0]), known) for name, files in groups.items()}
+        return {
+            name: self._read(
+                texts, "domain", str(texts[0]) if is_path(texts[0]) else "The domain text", known
+            )
+            for name, texts in groups.items()
+        }
 
     def _read(
-        self, files: Sequence[PathLike | Input], name: str, known: Vocabulary | None
+        self, texts: Sequence[Text | Input], keyword: str, name: str, known: Vocabulary | None
     ) -> Corpus:
-        corpus = read_corpus(files, self.encoding, self.case, self.ids)
+        corpus = read_corpus(texts, self.encoding, self.case, self.ids, keyword)
         if (
             not self._punctuates
             and punctuated_share(corpus.vocabulary, corpus.word_counts()) > _PROSE

@@ -15,10 +15,9 @@ from rescorer.files.foreign import describe_foreign
 from rescorer.files.staging import scratch_folder
 from rescorer.files.streams import Counted, inflating, run_pipe
 from rescorer.support import limits, progress
-from rescorer.support.errors import RescorerError, input_error
+from rescorer.support.arguments import PathLike
+from rescorer.support.errors import RescorerError, input_error, usage_error
 from rescorer.text.vocabulary import decode
-
-PathLike = str | os.PathLike[str]
 
 CHUNK_BYTES = 1 << 20
 HEAD_BYTES = 1 << 16
@@ -57,14 +56,17 @@ class Input:
             try:
                 b"a".decode(encoding, "ignore")
             except (LookupError, ValueError):
-                raise RescorerError(
+                raise usage_error(
                     f"--encoding {encoding} is not known. Use a name such as latin-1 or gbk."
                 ) from None
 
     @property
     def is_file(self) -> bool:
-        """Whether it can be read more than once."""
         return not self.is_command and self.location != "-" and os.path.isfile(self.location)
+
+    @property
+    def is_rereadable(self) -> bool:
+        return self.is_file or (not self.is_command and os.path.isdir(self.location))
 
     @property
     def path(self) -> Path:
@@ -170,7 +172,7 @@ class Input:
     @contextmanager
     def rereadable(self) -> Iterator[None]:
         """Copies a pipe to a temporary file, for work that needs two passes."""
-        if self.is_file or (not self.is_command and os.path.isdir(self.location)):
+        if self.is_rereadable:
             yield
             return
         with scratch_folder() as folder:
@@ -273,6 +275,8 @@ class Input:
 
 class BytesInput(Input):
     """Input that is in memory already."""
+
+    is_rereadable = True
 
     def __init__(self, data: bytes, name: str, encoding: str | None = None) -> None:
         super().__init__("", encoding)

@@ -11,9 +11,9 @@ from glob import glob
 from pathlib import Path
 from typing import IO, Any
 
-from rescorer.files.input import PathLike
 from rescorer.files.staging import renaming, staging
 from rescorer.files.streams import run_pipe
+from rescorer.support.arguments import PathLike
 from rescorer.support.errors import input_error
 from rescorer.text.vocabulary import encode
 

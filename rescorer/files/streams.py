@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 from io import RawIOBase
 from typing import IO, Any
 
-from rescorer.support.errors import RescorerError
+from rescorer.support.errors import usage_error
 
 
 def inflating(stream: IO[bytes], kind: str) -> Any:
@@ -59,7 +59,7 @@ def run_pipe(command: str, mode: str) -> Iterator[IO[bytes]]:
             process.kill()
             raise
     if process.returncode:
-        raise RescorerError(
+        raise usage_error(
             f"The command {command.strip()!r} failed with status {process.returncode}. "
             "Run it alone to see why."
         )

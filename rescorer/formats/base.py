@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Protocol
 
-from rescorer.files.input import Input, PathLike
+from rescorer.files.input import Input
 from rescorer.files.output import open_output
 from rescorer.formats.symbols import SymbolTable
 from rescorer.lattice import FRAME_SHIFT, Failure, Lattice
+from rescorer.support.arguments import PathLike
 from rescorer.support.errors import log
 
 # "structure" is the sharing between paths, "two costs" the split into acoustic and graph.
@@ -38,6 +39,9 @@ class FormatOptions:
             log.info("%s", message)
 
 
+WriterOpener = Callable[[PathLike, FormatOptions], AbstractContextManager[Writer]]
+
+
 @dataclass(frozen=True)
 class LatticeFormat:
     name: str
@@ -45,16 +49,17 @@ class LatticeFormat:
     detect: Callable[[Input], bool] | None = None  # from `head` or `text_head`
     find_parts: Callable[[Path], Sequence[Path]] | None = None  # of a folder in this format
     read: Callable[[Input, FormatOptions], Iterator[Lattice | Failure]] | None = None
-    open_writer: Callable[[PathLike, FormatOptions], AbstractContextManager[Writer]] | None = None
+    open_writer: WriterOpener | None = None
     holds: Sequence[Feature] = ()
     uses_ids: bool = False  # whether words may be ids into a symbol table
     one_per_file: bool = False  # whether the files of a folder are utterances, not jobs
     one_best: bool = False  # whether it holds only one hypothesis an utterance
+    read_transcripts: Callable[[Input], dict[str, list[str]]] | None = None  # as references
+    turn: int = 50  # when `detect` is asked: lower is earlier, so lax detectors take a late turn
+    lax: bool = False  # whether `detect` may also take sentences or references for this format
 
 
-def stream_writer(
-    encode: Callable[[Lattice], bytes], header: bytes = b""
-) -> Callable[[PathLike, FormatOptions], AbstractContextManager[Writer]]:
+def stream_writer(encode: Callable[[Lattice], bytes], header: bytes = b"") -> WriterOpener:
     """`open_writer` for a format that is one record after another."""
 
     @contextmanager
@@ -68,3 +73,11 @@ def stream_writer(
             yield write
 
     return open_writer
+
+
+class Fst(Protocol):
+    """An FST of pywrapfst or pynini, neither of which need be installed."""
+
+    def arc_type(self) -> str: ...
+
+    def write_to_string(self) -> bytes: ...

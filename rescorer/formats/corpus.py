@@ -2,18 +2,23 @@
 
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence, Set
+from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from rescorer import _core
-from rescorer.files.input import Input, PathLike
+from rescorer.files.input import Input
 from rescorer.formats.models.detect import model_format
+from rescorer.formats.registry import detected
+from rescorer.support.arguments import PathLike, is_path
 from rescorer.support.arrays import Ints, starts_of
-from rescorer.support.errors import input_error, log
+from rescorer.support.errors import input_error, log, type_error, usage_error
 from rescorer.text.corpus import Corpus
-from rescorer.text.vocabulary import END, START, Vocabulary, encode, fold_case, split_words
+from rescorer.text.sentences import Text, is_sentences, words_of
+from rescorer.text.vocabulary import Vocabulary, encode, fold_case, split_words
 
 _LINE_END = -1
 
@@ -37,16 +42,40 @@ def text_files(location: PathLike) -> list[PathLike]:
 
 
 def read_corpus(
-    locations: Sequence[PathLike | Input],
+    texts: Sequence[Text | Input],
     encoding: str | None = None,
     case: str = "auto",
     ids: bool | None = None,
+    name: str = "text",
 ) -> Corpus:
-    """Reads files and folders into one corpus. Each file starts a new document.
+    """Reads files, folders and word lists into one corpus. Each starts a new document.
 
-    `ids` says whether each line starts with an utterance id, to be dropped. By default, a file that
-    looks so is refused.
+    `ids` says whether each line of a file starts with an utterance id, to be dropped. By default,
+    a file that looks so is refused. `name` is the argument's, for errors.
     """
+    if not texts:
+        raise usage_error(f"`{name}` is empty. Give a file, or a list of word lists.")
+    parts = []
+    for is_file, group in groupby(texts, lambda text: is_path(text) or isinstance(text, Input)):
+        if is_file:
+            parts.append(_read_files(list(group), encoding, ids))
+        else:
+            parts += [_from_word_lists(text, name) for text in group]
+    return Corpus.concatenate([part.folded(case) for part in parts])
+
+
+def _from_word_lists(text: Any, name: str) -> Corpus:
+    rows = list(text) if isinstance(text, Iterator) else text
+    if not is_sentences(rows):
+        wanted = 'a file\'s name or a list of word lists, such as [["open", "the", "gate"]]'
+        raise type_error(name, rows, wanted)
+    corpus = Corpus.from_sentences(filter(None, (words_of(row, name) for row in rows)))
+    if not corpus.num_words:
+        raise usage_error(f"`{name}` has no words. Give at least one sentence.")
+    return corpus
+
+
+def _read_files(locations: Sequence[Any], encoding: str | None, ids: bool | None) -> Corpus:
     files = [
         file if isinstance(file, Input) else Input(file, encoding)
         for location in locations
@@ -65,10 +94,7 @@ def read_corpus(
     if not sum(map(len, tokens)):
         names = ", ".join(file.name for file in files[:3]) or "The text"
         raise input_error(names, None, "there are no words", "Give text with one sentence a line")
-    words = Vocabulary.from_lines(table.joined()).words
-    if case in ("lower", "upper"):
-        words = tuple(fold_case(word, case) for word in words)
-    vocabulary, numbers = Vocabulary.for_model(words)
+    vocabulary, numbers = Vocabulary.for_model(Vocabulary.from_lines(table.joined()).words)
     document = np.cumsum(np.concatenate(gaps), dtype=np.int32) - 1
     return Corpus(vocabulary, np.concatenate([numbers.take(part) for part in tokens]), document)
 
@@ -103,41 +129,27 @@ def starts_with_ids(file: Input) -> bool:
 
 
 def _check_kind(file: Input, ids: bool | None) -> None:
-    kind = model_format(file)
-    if kind is not None:
-        cause = f"this looks like a language model ({kind.replace('arpa', 'ARPA')}), not like text"
+    if model := model_format(file):
+        cause = f"this looks like a language model ({model.replace('arpa', 'ARPA')}), not like text"
         raise file.error(None, cause, "Models go to --lm, --old-lm or --background")
     if ids is not None:
         return
-    kind = _recognisers_format(file)
-    if kind in ("kaldi", "slf", "plf"):
+    kind = detected(file)
+    if kind is not None and kind.read_transcripts is None:
         remedy = "`rescorer convert --to text` takes their best paths"
-        raise file.error(None, f"these look like lattices ({kind}), not like text", remedy)
+        raise file.error(None, f"these look like lattices ({kind.name}), not like text", remedy)
     if kind is not None or starts_with_ids(file):
         cause = "each line seems to start with an utterance id, as in Kaldi's `text`"
-        cause = cause if kind is None else f"these look like transcripts with ids ({kind})"
+        cause = cause if kind is None else f"these look like transcripts with ids ({kind.name})"
         remedy = "To use its words here give --ids, or --no-ids to keep every word"
         raise file.error(1, cause, f"Such a file goes to --ref. {remedy}")
-
-
-def _recognisers_format(file: Input) -> str | None:
-    from rescorer.formats.graphs import plf, slf
-    from rescorer.formats.kaldi import reader as kaldi_reader
-    from rescorer.formats.nbest import json_lists, tables
-    from rescorer.formats.transcripts import ctm, mlf, trn
-
-    detectors = {
-        "kaldi": kaldi_reader.is_archive, "slf": slf.is_slf, "plf": plf.is_plf, "mlf": mlf.is_mlf,
-        "ctm": ctm.is_ctm, "jsonl": json_lists.is_json, "table": tables.is_table, "trn": trn.is_trn,
-    }  # fmt: skip
-    return next((name for name, detect in detectors.items() if detect(file)), None)
 
 
 def _chunks(file: Input, ids: bool | None) -> Iterable[bytes]:
     """The file's lines, without their utterance ids if they have any."""
     if not ids:
         return file.text_chunks()
-    if _recognisers_format(file) is None:
+    if detected(file) is None:
         return (re.sub(rb"(?m)^[ \t]*[^ \t\n]+", b"", chunk) for chunk in file.text_chunks())
     from rescorer.formats.transcripts.detect import parse_transcripts
 
@@ -155,9 +167,7 @@ def match_case(corpus: Corpus, vocabulary: Vocabulary | None, case: str, name: o
             "%s is in %s case and the model in %s case, so the text is read as %s case. "
             "--case keep turns that off.", name, corpus.vocabulary.casing, wanted, wanted,
         )  # fmt: skip
-    folded, ids = Vocabulary.for_model([fold_case(word, wanted) for word in corpus.vocabulary])
-    assert (ids[START], ids[END]) == (START, END)
-    return Corpus(folded, ids[corpus.tokens], corpus.document, corpus.weights)
+    return corpus.folded(wanted)
 
 
 def read_word_list(location: PathLike, encoding: str | None = None) -> list[str]:
@@ -167,3 +177,16 @@ def read_word_list(location: PathLike, encoding: str | None = None) -> list[str]
     if not words:
         raise file.error(None, "it is empty", "Give one word a line")
     return [word for word in words if not re.fullmatch(r"<eps>|#\d+", word)]
+
+
+def read_vocabulary(
+    vocab: PathLike | Collection[str], encoding: str | None, case: str
+) -> Vocabulary:
+    """A model's vocabulary of the words in a file or a list."""
+    if is_path(vocab):
+        words = read_word_list(vocab, encoding)
+    else:
+        words = words_of(sorted(vocab) if isinstance(vocab, Set) else vocab, "vocab")
+        if not words:
+            raise usage_error("`vocab` is empty. Give at least one word.")
+    return Vocabulary.for_model([fold_case(word, case) for word in words])[0]

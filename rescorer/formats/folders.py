@@ -7,8 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import unquote
 
-from rescorer.files.input import BytesInput, Input, PathLike
+from rescorer.files.input import BytesInput, Input
 from rescorer.files.output import open_output, output_directory
+from rescorer.support.arguments import PathLike
 from rescorer.support.errors import input_error
 from rescorer.text.vocabulary import encode
 

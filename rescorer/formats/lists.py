@@ -3,21 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from rescorer import _core
-from rescorer.lattice import Costs, Failure, Lattice, LatticeError, Payload
+from rescorer.lattice import Costs, Failure, Lattice, LatticeError, Payload, TimedWord
 from rescorer.support.arrays import Array, Ints, Longs, starts_of
 from rescorer.text.vocabulary import EPSILON, decode, split_words
-
-
-class TimedWord(NamedTuple):
-    text: str
-    start: float | None = None  # seconds
-    end: float | None = None
-    confidence: float | None = None
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,11 @@ from functools import cache
 from typing import Any
 
 from rescorer.files.input import Input
-from rescorer.formats.base import FormatOptions, LatticeFormat, stream_writer
+from rescorer.formats.base import FormatOptions, Fst, LatticeFormat, stream_writer
 from rescorer.lattice import Lattice
+from rescorer.lm.protocol import meets
 from rescorer.support import plugins
-from rescorer.support.errors import RescorerError, log
+from rescorer.support.errors import RescorerError, log, usage_error, with_flags
 
 
 @cache
@@ -20,7 +21,7 @@ def installed_formats() -> list[LatticeFormat]:
         try:
             formats.append(_PluggedIn(name, plugins.load_plugin(plugins.FORMATS, name)).format())
         except RescorerError as error:
-            log.warning("%s", error)
+            log.warning("%s", with_flags(error))
     return formats
 
 
@@ -31,7 +32,7 @@ class _PluggedIn:
     def format(self) -> LatticeFormat:
         reads, writes = hasattr(self.plugin, "read"), hasattr(self.plugin, "write")
         if not (reads or writes):
-            raise RescorerError(f"The plug-in {self.name!r} has no `read` or `write`. Give it one.")
+            raise usage_error(f"The plug-in {self.name!r} has no `read` or `write`. Give it one.")
         return LatticeFormat(
             self.name,
             suffixes=tuple(getattr(self.plugin, "suffixes", ())),
@@ -54,7 +55,7 @@ class _PluggedIn:
         data = file.read()
         with self._blamed(file.name):
             for key, found in self.plugin.read(data):
-                if memory.is_fst(found):
+                if meets(found, Fst):
                     yield memory.lattice_from_fst(found, str(key), options.words)
                 else:
                     yield memory.lattice_from_list(found, str(key))
@@ -71,7 +72,7 @@ class _PluggedIn:
         try:
             yield
         except Exception as error:
-            cause = error if isinstance(error, RescorerError) else f"{error!r}."
-            raise RescorerError(
+            cause = with_flags(error) if isinstance(error, RescorerError) else f"{error!r}."
+            raise usage_error(
                 f"{place}: the plug-in {self.name!r} failed: {cause} --debug shows where."
             ) from error

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from rescorer.files.input import Input, PathLike
+from rescorer.files.input import BytesInput, Input
 from rescorer.files.output import suffix_of
+from rescorer.files.specifiers import parse_specifier
 from rescorer.formats.base import FormatOptions, LatticeFormat, Writer
 from rescorer.formats.folders import files_in
 from rescorer.formats.kaldi import layout as kaldi
@@ -17,10 +18,12 @@ from rescorer.formats.kaldi.reader import script_targets
 from rescorer.formats.kaldi.writer import open_archive
 from rescorer.formats.registry import all_formats, format_named
 from rescorer.formats.symbols import read_symbols
+from rescorer.formats.transcripts.detect import find_text_files
 from rescorer.lattice import Failure, Lattice
-from rescorer.support.errors import RescorerError, input_error, log
+from rescorer.support.arguments import PathLike
+from rescorer.support.errors import RescorerError, input_error, log, usage_error
 
-_ARCHIVES = ("kaldi", "kaldi-text", "kaldi-scp", "kaldi-dir")
+_ARCHIVES = ("kaldi", "kaldi-text", "kaldi-scp", "kaldi-dir", "memory")
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,11 @@ class Archive:
 
     format: LatticeFormat
     file: Input
+
+    @classmethod
+    def in_memory(cls, lattices: Iterable[Lattice]) -> "Archive":
+        kind = LatticeFormat("memory", read=lambda file, options: iter(lattices))
+        return cls(kind, BytesInput(b"", "The lattices in memory"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +92,10 @@ class Source:
                 inputs += script_targets(archive.file)
         return inputs + ([self.options.words.name] if self.options.words else [])
 
+    @property
+    def is_rereadable(self) -> bool:
+        return all(archive.file.is_rereadable for archive in self.archives)
+
     @contextmanager
     def rereadable(self) -> Iterator[None]:
         with ExitStack() as stack:
@@ -93,7 +105,7 @@ class Source:
 
 
 def open_source(
-    inputs: Sequence[PathLike | Input],
+    inputs: Sequence[PathLike | Input | Archive],
     options: FormatOptions,
     input_format: str | None = None,
     words_beside: Sequence[object] = (),
@@ -101,10 +113,10 @@ def open_source(
     """Without a symbol table in `options`, one is sought where Kaldi's layout puts it, and then
     beside the files in `words_beside`."""
     if not inputs:
-        raise RescorerError("There is no input. Give a decode directory, an archive or a file.")
+        raise usage_error("There is no input. Give a decode directory, an archive or a file.")
     forced = format_named(input_format) if input_format else None
     if forced and forced.read is None:
-        raise RescorerError(f"The format {forced.name} is only for output. Leave --from out.")
+        raise usage_error(f"The format {forced.name} is only for output. Leave --from out.")
     archives = [
         archive for location in inputs for archive in _archives_of(location, options, forced)
     ]
@@ -113,8 +125,9 @@ def open_source(
         if found is not None:
             log.info("Words: %s", found)
             options = replace(options, words=read_symbols(found, options.encoding))
-    names = [i.name if isinstance(i, Input) else os.fspath(i) for i in inputs]
-    name = names[0] + (" and the other inputs" if names[1:] else "")
+    first = inputs[0].file if isinstance(inputs[0], Archive) else inputs[0]
+    name = first.name if isinstance(first, Input) else os.fspath(first)
+    name += " and the other inputs" * (len(inputs) > 1)
     jobs = 1 if any(archive.format.one_per_file for archive in archives) else len(archives)
     return Source(name, archives, replace(options, archives=jobs))
 
@@ -134,9 +147,11 @@ def _find_words(archives: Sequence[Archive], beside: Sequence[object]) -> Path |
 
 
 def _archives_of(
-    location: PathLike | Input, options: FormatOptions, forced: LatticeFormat | None
+    location: PathLike | Input | Archive, options: FormatOptions, forced: LatticeFormat | None
 ) -> list[Archive]:
-    specifier = kaldi.parse_specifier(location)
+    if isinstance(location, Archive):
+        return [location]
+    specifier = parse_specifier(location)
     if specifier:
         flags, rest = specifier
         if "ark" in flags and "scp" in flags:
@@ -164,7 +179,6 @@ def _loose_files(
     folder: Path, options: FormatOptions, forced: LatticeFormat | None
 ) -> list[Archive]:
     """A folder with no layout of a recogniser's: one text an utterance, or files of one format."""
-    from rescorer.formats.transcripts.detect import find_text_files
 
     def archives(kind: LatticeFormat | None, paths: Sequence[Path]) -> list[Archive]:
         files = [Input(p, options.encoding, commands=False) for p in paths if p.name != "words.txt"]
@@ -204,7 +218,7 @@ def _detect(file: Input) -> LatticeFormat:
 
 def output_format(location: PathLike, to: str | None, source: Source) -> LatticeFormat:
     """By `to`, else by specifier or suffix, else a folder where the input was one."""
-    specifier = kaldi.parse_specifier(location)
+    specifier = parse_specifier(location)
     if specifier:
         return format_named("kaldi-text" if "t" in specifier[0] else "kaldi")
     name = to or _default_format(location, source.archives[0])
@@ -237,7 +251,7 @@ def _default_format(location: PathLike, first: Archive) -> str:
 
 def output_files(location: PathLike | None) -> list[PathLike]:
     """The files that an output names."""
-    specifier = kaldi.parse_specifier(location)
+    specifier = parse_specifier(location)
     if specifier is None:
         return [] if location is None else [location]
     flags, rest = specifier
@@ -247,7 +261,7 @@ def output_files(location: PathLike | None) -> list[PathLike]:
 def open_writer(
     location: PathLike, kind: LatticeFormat, options: FormatOptions
 ) -> AbstractContextManager[Writer]:
-    specifier = kaldi.parse_specifier(location)
+    specifier = parse_specifier(location)
     if specifier is None:
         assert kind.open_writer is not None
         return kind.open_writer(location, options)

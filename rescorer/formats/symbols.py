@@ -3,9 +3,10 @@
 import numpy as np
 
 from rescorer import _core
-from rescorer.files.input import Input, PathLike
+from rescorer.files.input import Input
 from rescorer.files.output import write_lines
 from rescorer.support import limits
+from rescorer.support.arguments import PathLike
 from rescorer.support.arrays import Array
 from rescorer.support.errors import input_error
 from rescorer.text.vocabulary import Vocabulary, split_words

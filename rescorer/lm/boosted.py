@@ -5,22 +5,19 @@ its suffix links are the failure links, and backing off is free. So the core run
 falls only on the word that completes a phrase.
 """
 
-import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from rescorer.lm.mixture import StateTable
+from rescorer.lm.base import WordModel
+from rescorer.lm.composite import Composite, Part
 from rescorer.lm.ngram import IMPOSSIBLE, LOG_ZERO, NgramModel
-from rescorer.lm.perplexity import vocabulary_of
-from rescorer.lm.protocol import Part, for_utterance, is_stateful
 from rescorer.lm.storable import storable
 from rescorer.lm.trie import Trie
 from rescorer.support import limits
-from rescorer.support.arrays import Array, Doubles, Floats, Ints, Longs
+from rescorer.support.arrays import Array, Doubles, Floats, Ints
 from rescorer.text.vocabulary import END, START, UNKNOWN, Vocabulary
 
 USUAL_WEIGHT = 2.0
@@ -31,13 +28,13 @@ _ROUNDING = 1e-5
 
 @storable("boost")
 @dataclass(eq=False)
-class Boosted:
+class Boosted(Composite):
     """log P(w | h) of the background, plus the weight of every phrase that w completes.
 
     It is not normalised, since that would tax a phrase that is begun and not finished.
     """
 
-    background: Any
+    background: WordModel
     phrases: Sequence[Sequence[str]] = field(repr=False)
     weights: Sequence[float] = field(repr=False)
 
@@ -48,8 +45,8 @@ class Boosted:
             raise ValueError("a phrase is empty or too long")
         if len(self.weights) != len(lengths) or not np.abs(self.weights).max() <= MOST_WEIGHT:
             raise ValueError("each phrase needs a weight of a sound size")
-        known = vocabulary_of(self.background)
-        if known is None or not is_stateful(self.background):
+        known = self.background.vocabulary
+        if known is None:
             raise ValueError("the background is not a model with a vocabulary")
         self.vocabulary = Vocabulary.for_model(
             [*known, *(word for phrase in self.phrases for word in phrase)]
@@ -64,15 +61,14 @@ class Boosted:
         ids[self._is_new] = known.index.get("<unk>", -1)
         if ids[END:].min() < 0:
             raise ValueError("the background lacks </s>, or a listed word and <unk>")
-        self.unknown_offset = float(getattr(self.background, "unknown_offset", 0.0))
-        self.parts = [
-            Part(self.background, ids, self._is_new * np.float32(self.unknown_offset)),
-            Part(self._bonus, np.arange(len(ids), dtype=np.int32), np.zeros(len(ids), np.float32)),
-        ]
-        self._states = StateTable()
+        self.unknown_offset = float(self.background.unknown_offset)
+        self.boosted_phrases = [*self.phrases, *self.background.boosted_phrases]
+        seen = Part(self.background, ids, self._is_new * np.float32(self.unknown_offset))
+        everything = np.arange(len(ids), dtype=np.int32)
+        self._set_parts([seen, Part(self._bonus, everything, np.zeros(len(ids), np.float32))])
 
     @classmethod
-    def of(cls, background: Any, weights: Mapping[tuple[str, ...], float]) -> "Boosted":
+    def of(cls, background: WordModel, weights: Mapping[tuple[str, ...], float]) -> "Boosted":
         return cls(background, list(weights), list(weights.values()))
 
     def _by_length(self, longest: int) -> list[tuple[Ints, Doubles]]:
@@ -102,40 +98,26 @@ class Boosted:
         return (log_probs[0] + log_probs[1]).astype(np.float32)
 
     @cached_property
-    def unigrams(self) -> Floats:
-        seen = self.parts[0]
-        return self.background.unigrams[seen.ids] + seen.log_share + self._bonus.unigrams
-
-    def for_utterance(self, earlier: Sequence[Sequence[str]]) -> "Boosted":
-        result = copy.copy(self)
-        result.background = for_utterance(self.background, earlier)
-        result.parts = [replace(self.parts[0], model=result.background), self.parts[1]]
-        result._states = StateTable()
-        return result
-
-    def start(self) -> int:
-        return self._states.start(self)
-
-    def advance(self, states: Array, words: Array) -> tuple[Longs, Floats]:
-        return self._states.advance(self, states, words)
+    def unigrams(self) -> Floats | None:
+        seen, own = self.parts[0], self.background.unigrams
+        return None if own is None else own[seen.ids] + seen.log_share + self._bonus.unigrams
 
     def to_ngram(self) -> NgramModel | None:
         return self._exported[0]
 
-    @property
+    @cached_property
     def exact_export(self) -> bool:
         """Whether `to_ngram` scores each sentence as this model does, but for one constant."""
         return self._exported[1]
 
     @cached_property
     def _exported(self) -> tuple[NgramModel | None, bool]:
-        plain = self.background
-        plain = plain.to_ngram() if hasattr(plain, "to_ngram") else plain
+        plain = self.background.to_ngram()
         if not isinstance(plain, NgramModel):
             return None, False
         trie, log_prob, backoff = self._extend(plain)
         log_prob += self._bonuses(trie)
-        exact = getattr(self.background, "exact_export", True) and (
+        exact = self.background.exact_export and (
             not self._is_new.any() or _unknown_is_a_plain_unigram(plain)
         )
         if not _push_below_one(trie, log_prob, backoff):
@@ -161,7 +143,7 @@ class Boosted:
                     (source >= 0) & (source < old.offsets[n + 1] - old.offsets[n])
                 )
                 nodes = (ids if n == 1 else kept) + level.start
-                log_prob[nodes] = plain.log_prob[old.level(n)][source[kept]]
+                log_prob[nodes] = plain.log_probs[old.level(n)][source[kept]]
                 backoff[nodes] = plain.backoff[old.level(n)][source[kept]] if n < old.order else 0
         return trie, log_prob, backoff
 

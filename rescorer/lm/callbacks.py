@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from rescorer.lm.base import BaseModel, WholeSentenceModel, WordModel
 from rescorer.lm.checks import call_model, checked_advance, checked_log_probs, checked_start
-from rescorer.lm.protocol import MERGE_ORDER, is_stateful
+from rescorer.lm.protocol import MERGE_ORDER, Contextual, Model, SentenceModel, meets
 from rescorer.support import limits
 from rescorer.support.arrays import Array, Floats, Longs
-from rescorer.support.errors import RescorerError
+from rescorer.support.errors import usage_error
 from rescorer.text.vocabulary import Vocabulary
 
 # One lock for all, since two callbacks may well share a network or a session behind our back.
@@ -25,30 +26,24 @@ _KINDS = (
 )
 
 
-def as_model(thing: Any, name: str | None = None) -> Any:
+def as_model(thing: Any, name: str | None = None) -> BaseModel:
     """A model for the engine. Built-in models are returned as they are."""
-    if type(thing).__module__.startswith("rescorer."):
+    if isinstance(thing, BaseModel):
         return thing
     name = name or str(
         getattr(thing, "name", None) or getattr(thing, "__qualname__", type(thing).__name__)
     )
-    is_contextual = hasattr(thing, "for_utterance")
-    kind: type[Callback]
-    if is_stateful(thing) or (_arguments_of(thing) == 2 and not hasattr(thing, "score_sentences")):
-        kind = _ContextualWords if is_contextual else WordCallback
-    elif hasattr(thing, "score_sentences") or _arguments_of(thing) == 1:
-        kind = _ContextualSentences if is_contextual else SentenceCallback
-    else:
-        raise RescorerError(f"{name} ({type(thing).__name__}) is not a language model. {_KINDS}.")
-    return kind(thing, name)
+    if meets(thing, Model) or (_arguments_of(thing) == 2 and not meets(thing, SentenceModel)):
+        return WordCallback(thing, name)
+    if meets(thing, SentenceModel) or _arguments_of(thing) == 1:
+        return SentenceCallback(thing, name)
+    raise usage_error(f"{name} ({type(thing).__name__}) is not a language model. {_KINDS}.")
 
 
 def is_factory(thing: Any) -> bool:
     """Whether it is a class, or a function without arguments, to be called for the model."""
-    if isinstance(thing, type):
-        return True
-    is_model = is_stateful(thing) or hasattr(thing, "score_sentences")
-    return not is_model and _arguments_of(thing) == 0
+    is_model = meets(thing, Model) or meets(thing, SentenceModel)
+    return isinstance(thing, type) or (not is_model and _arguments_of(thing) == 0)
 
 
 def _arguments_of(function: Any) -> int | None:
@@ -66,15 +61,25 @@ def _arguments_of(function: Any) -> int | None:
     return None if not needed and any(p.kind is p.VAR_POSITIONAL for p in parameters) else needed
 
 
-class Callback:
+class Callback(BaseModel):
     """A user's model. The engine uses it in sessions, each of which covers one utterance."""
+
+    is_foreign = True
 
     def __init__(self, thing: Any, name: str) -> None:
         self.thing, self.name = thing, name
+        self.is_contextual = meets(thing, Contextual)
         self._earlier: Sequence[Sequence[str]] | None = None
         self._turn: AbstractContextManager[Any] = _TURN
         if getattr(thing, "thread_safe", False):
             self._turn = nullcontext()
+
+    def for_utterance(self, earlier: Sequence[Sequence[str]]) -> "Callback":
+        if not self.is_contextual:
+            return self
+        conditioned = copy.copy(self)
+        conditioned._earlier = earlier
+        return conditioned
 
     def _open(self) -> Any:
         if self._earlier is None:
@@ -89,22 +94,21 @@ class Callback:
             yield self._open()
 
 
-class SentenceCallback(Callback):
+class SentenceCallback(Callback, WholeSentenceModel):
     def score_sentences(self, sentences: Sequence[Sequence[str]]) -> Floats:
         with self.session() as model:
             score = getattr(model, "score_sentences", model)
             return call_model(self, lambda: checked_log_probs(score(sentences), len(sentences)))
 
 
-class WordCallback(Callback):
+class WordCallback(Callback, WordModel):
     """An object with `start` and `advance`, or a function of (history, word)."""
 
     def __init__(self, thing: Any, name: str) -> None:
         super().__init__(thing, name)
         self.merge_order = self._order("merge_order") or MERGE_ORDER
-        self.order: int | None = None
         self.vocabulary: Vocabulary | None = None
-        if is_stateful(thing):
+        if meets(thing, Model):
             self.unbounded = bool(getattr(thing, "unbounded", False))
             self.unknown_offset = float(getattr(thing, "unknown_offset", 0.0))
             words = getattr(thing, "vocabulary", None)
@@ -118,7 +122,7 @@ class WordCallback(Callback):
     def _order(self, attribute: str) -> int | None:
         order, most = getattr(self.thing, attribute, None), limits.ORDER.value
         if order is not None and not (isinstance(order, (int, np.integer)) and 1 <= order <= most):
-            raise RescorerError(
+            raise usage_error(
                 f"The {attribute} of the model {self.name} is {order!r}. "
                 f"Make it a whole number from 1 to {most}."
             )
@@ -129,7 +133,7 @@ class WordCallback(Callback):
             return sorted(words, key=words.__getitem__)
         is_list = hasattr(words, "__getitem__") and not isinstance(words, (dict, str))
         if not is_list or not all(isinstance(word, str) for word in words):
-            raise RescorerError(
+            raise usage_error(
                 f"The vocabulary of the model {self.name} does not number its words. "
                 "Make it a list of strings, in order of id."
             )
@@ -137,7 +141,7 @@ class WordCallback(Callback):
 
     def _open(self) -> Any:
         model = super()._open()
-        return model if is_stateful(model) else _Histories(model, self.order)
+        return model if meets(model, Model) else _Histories(model, self.order)
 
     def start(self) -> int:
         """Outside a session, states are good until the next call of this."""
@@ -147,21 +151,6 @@ class WordCallback(Callback):
     def advance(self, states: Array, words: Array) -> tuple[Longs, Floats]:
         with self._turn:
             return call_model(self, checked_advance, self._opened, states, words)
-
-
-class _Contextual(Callback):
-    def for_utterance(self, earlier: Sequence[Sequence[str]]) -> Callback:
-        conditioned = copy.copy(self)
-        conditioned._earlier = earlier
-        return conditioned
-
-
-class _ContextualWords(_Contextual, WordCallback):
-    pass
-
-
-class _ContextualSentences(_Contextual, SentenceCallback):
-    pass
 
 
 class _Histories:

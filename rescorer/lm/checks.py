@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from rescorer.lm.base import BaseModel
 from rescorer.lm.ngram import LOG_ZERO
-from rescorer.lm.protocol import has_sessions, name_of
 from rescorer.support.arrays import Array, Floats, Longs
-from rescorer.support.errors import RescorerError
+from rescorer.support.errors import RescorerError, usage_error
 
 _HUGE = 1e9
 
@@ -21,18 +21,18 @@ class BadAnswer(Exception):
     """What is wrong with an answer. `call_model` adds whose it is."""
 
 
-def call_model(model: object, function: Callable[..., Any], *arguments: Any) -> Any:
+def call_model(model: BaseModel, function: Callable[..., Any], *arguments: Any) -> Any:
     """Runs code that calls a model."""
     try:
         return function(*arguments)
     except (ModelError, MemoryError):
         raise
     except BadAnswer as error:
-        raise ModelError(f"the model {name_of(model)} {error}") from None
+        raise ModelError(f"the model {model.name} {error}") from None
     except Exception as error:
-        if isinstance(error, RescorerError) and not has_sessions(model):
+        if isinstance(error, RescorerError) and not model.is_foreign:
             raise  # a built-in model's own account of bad input
-        raise ModelError(f"the model {name_of(model)} raised {error!r}") from error
+        raise ModelError(f"the model {model.name} raised {error!r}") from error
 
 
 def checked_advance(model: Any, states: Longs, words: Array) -> tuple[Longs, Floats]:
@@ -61,7 +61,7 @@ def checked_start(model: Any) -> int:
 def check_costs(costs: Array) -> None:
     """For built-in models, whose files are opened without reading every number."""
     if len(costs) and not -_HUGE < costs.min() <= costs.max() < _HUGE:
-        raise RescorerError("A model gave an impossible score, so it is damaged. Make it again.")
+        raise usage_error("A model gave an impossible score, so it is damaged. Make it again.")
 
 
 def checked_log_probs(values: Any, count: int) -> Floats:

@@ -9,7 +9,7 @@ from rescorer import _core
 from rescorer.lm.trie import Trie
 from rescorer.support import limits, progress
 from rescorer.support.arrays import Array, Floats, Ints
-from rescorer.support.errors import RescorerError, check_range
+from rescorer.support.errors import check_range, usage_error
 from rescorer.text.corpus import Corpus
 from rescorer.text.vocabulary import START, Vocabulary
 
@@ -26,7 +26,7 @@ class Counts:
 def count_ngrams(corpus: Corpus, order: int) -> Counts:
     check_range("--order", order, 1, limits.ORDER.value)
     if not corpus.num_sentences:
-        raise RescorerError("There is no text to count. Give at least one sentence.")
+        raise usage_error("There is no text to count. Give at least one sentence.")
     weights = np.zeros(0, np.float32) if corpus.weights is None else corpus.weights
     counter = _core.Counter(corpus.tokens, weights, len(corpus.vocabulary))
     levels = [counter.next_order() for _ in progress.track(range(order), "Counting", order)]

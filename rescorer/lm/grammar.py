@@ -7,13 +7,14 @@ from threading import Lock
 import numpy as np
 
 from rescorer import _core
+from rescorer.lm.base import WordModel
 from rescorer.lm.checks import check_costs
 from rescorer.lm.ngram import IMPOSSIBLE, LOG_ZERO, NgramModel, unknown_offset
 from rescorer.lm.storable import storable
 from rescorer.lm.trie import Trie
 from rescorer.support import limits
 from rescorer.support.arrays import Array, Floats, Ints, Longs, Mask, ranges, starts_of
-from rescorer.support.errors import RescorerError
+from rescorer.support.errors import usage_error
 from rescorer.text.vocabulary import END, START, UNKNOWN, Vocabulary
 
 EMPTY = -1  # the label of a back-off or ε arc
@@ -21,7 +22,7 @@ EMPTY = -1  # the label of a back-off or ε arc
 
 @storable("grammar")
 @dataclass(eq=False)
-class Grammar:
+class Grammar(WordModel):
     """Arcs in any order. A final weight is an arc labelled `</s>`, whose target does not matter."""
 
     vocabulary: Vocabulary
@@ -90,7 +91,7 @@ class Grammar:
             try:
                 next_states, log_probs = self._scorer.advance(states, words)
             except _core.FormatError as error:
-                raise RescorerError(f"In the model, {error.args[0]}. Make it again.") from None
+                raise usage_error(f"In the model, {error.args[0]}. Make it again.") from None
         return next_states, np.maximum(log_probs, np.float32(LOG_ZERO))
 
     @classmethod
@@ -109,7 +110,7 @@ class Grammar:
         spoken = usable & (trie.word != START)
         spoken[0], spoken[UNKNOWN + 1] = False, model.unigrams[UNKNOWN] > IMPOSSIBLE
         ngrams, histories = np.flatnonzero(spoken), np.flatnonzero(is_state)[1:]
-        costs = -np.concatenate([model.log_prob[ngrams], model.backoff[histories]])
+        costs = -np.concatenate([model.log_probs[ngrams], model.backoff[histories]])
         check_costs(costs)
         return cls(
             model.vocabulary,

@@ -1,4 +1,4 @@
-"""Models that are no file: `hf:NAME`, `py:module:object`, and users' objects."""
+"""Users' models that are named as `py:module:object`, or made by a class or a factory."""
 
 import importlib
 import importlib.machinery
@@ -9,28 +9,28 @@ from functools import reduce
 from types import ModuleType
 from typing import Any
 
-from rescorer.lm.callbacks import as_model, is_factory
-from rescorer.support.errors import RescorerError
+from rescorer.lm.callbacks import is_factory
+from rescorer.support.errors import usage_error
 
 
 def import_object(name: str) -> Any:
     """What `py:module:object` names. The module may also be given as a path that ends in .py."""
     location, _, attribute = name.removeprefix("py:").rpartition(":")
     if not location or not attribute:
-        raise RescorerError(
+        raise usage_error(
             f"{name} does not name a model. Write py:MODULE:OBJECT, such as py:my_lm:score."
         )
     try:
         module = _import(location)
     except Exception as error:
-        raise RescorerError(
+        raise usage_error(
             f"{name}: {location} cannot be imported ({error!r}). It must be installed, on "
             "PYTHONPATH or in the current folder; --debug shows where the import failed."
         ) from error
     try:
         return reduce(getattr, attribute.split("."), module)
     except AttributeError:
-        raise RescorerError(f"{name}: {location} has no {attribute!r}. Check the name.") from None
+        raise usage_error(f"{name}: {location} has no {attribute!r}. Check the name.") from None
 
 
 def _import(location: str) -> ModuleType:
@@ -59,16 +59,7 @@ def made_by(thing: Any, name: str | None) -> Any:
     try:
         return thing()
     except Exception as error:
-        raise RescorerError(
+        raise usage_error(
             f"The model {name or getattr(thing, '__qualname__', thing)} cannot be made: {error!r}. "
             "A class or factory is called without arguments; --debug shows where it failed."
         ) from error
-
-
-def from_object(thing: Any, name: str | None) -> Any:
-    kenlm = sys.modules.get("kenlm")
-    if kenlm is not None and isinstance(thing, kenlm.Model):
-        from rescorer.formats.models.kenlm_file import wrap_kenlm
-
-        return wrap_kenlm(thing)
-    return as_model(thing, name)

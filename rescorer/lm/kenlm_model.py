@@ -9,15 +9,18 @@ from typing import Any
 
 import numpy as np
 
+from rescorer.lm.base import WordModel
 from rescorer.lm.ngram import LOG_ZERO, unknown_offset
 from rescorer.support.arrays import Array, Floats, Longs
 from rescorer.support.errors import import_extra
 from rescorer.text.vocabulary import Vocabulary
 
 
-class KenlmModel:
+class KenlmModel(WordModel):
     """KenLM cannot list its words. Where `words` does, unknown words cost what they cost with the
     ARPA file; otherwise each gets the whole probability of `<unk>`."""
+
+    is_foreign = True
 
     def __init__(self, model: Any, words: Sequence[str] | None) -> None:
         self.model, self.name = model, os.fsdecode(model.path)
@@ -31,14 +34,17 @@ class KenlmModel:
             return 0.0
         empty, after = self._new_state(), self._new_state()
         self.model.NullContextWrite(empty)
-        scores = [self.score(empty, word, after) for word in self.vocabulary]
+        scores = [self.ask(empty, word, after) for word in self.vocabulary]
         return unknown_offset(np.maximum(np.array(scores) * math.log(10), LOG_ZERO))
 
-    def score(self, state: Any, word: str, next_state: Any) -> float:
+    def ask(self, state: Any, word: str, next_state: Any) -> float:
         try:
             return self.model.BaseScore(state, word, next_state)
         except UnicodeError:  # its binding takes only UTF-8
             return self.model.BaseScore(state, "<unk>", next_state)
+
+    def _knows(self, word: str) -> bool:
+        return word in self.model if self.vocabulary is None else super()._knows(word)
 
     @contextmanager
     def session(self) -> Iterator["_States"]:
@@ -75,6 +81,6 @@ class _States:
         spelt = words if owner.vocabulary is None else owner.vocabulary.spell(words)
         before = map(self._states.__getitem__, states.tolist())
         after = [owner._new_state() for _ in spelt]
-        scores = np.fromiter(map(owner.score, before, spelt, after), np.float64)
+        scores = np.fromiter(map(owner.ask, before, spelt, after), np.float64)
         next_states = np.fromiter(map(self._number, after), np.int64)
         return next_states, (scores * math.log(10)).astype(np.float32)

@@ -17,7 +17,7 @@ def stationary(model: NgramModel, tolerance: float = 0.01) -> Floats:
     """
     trie, order = model.trie, model.order
     histories, words = int(trie.offsets[order]), trie.level(1)
-    prob = np.exp(model.log_prob)
+    prob = np.exp(model.log_probs)
     if order == 1:
         prob[START + 1] = prob[END + 1]
         return prob

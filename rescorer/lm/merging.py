@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rescorer.lm.composite import Part
 from rescorer.lm.ngram import NgramModel
-from rescorer.lm.protocol import Part
 from rescorer.lm.trie import Trie
 from rescorer.support.arrays import Array, Doubles, Floats, Ints, ranges, segment_ids
 from rescorer.text.corpus import Corpus
@@ -80,7 +80,7 @@ def log_probs_on(trie: Trie, model: NgramModel, place: Ints, part: Part) -> Floa
         lower = log_prob.take(trie.suffix[level])
         np.add(lower, trie.spread(n, backoff[trie.level(n - 1)]), out=log_prob[level])
         if n <= own.order:
-            log_prob[place[own.level(n)]] = model.log_prob[own.level(n)]
+            log_prob[place[own.level(n)]] = model.log_probs[own.level(n)]
     return log_prob
 
 

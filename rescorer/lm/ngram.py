@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from rescorer import _core
-from rescorer.lm.storable import storable
+from rescorer.lm.base import WordModel
+from rescorer.lm.storable import STORED_AS, storable
 from rescorer.lm.trie import Trie
 from rescorer.support.arrays import Array, Floats, Ints, Longs
 from rescorer.text.corpus import Corpus
@@ -38,21 +39,24 @@ def unknown_offset(unigrams: Array) -> float:
 
 @storable("ngram")
 @dataclass(eq=False)
-class NgramModel:
-    """P(w | h) is `log_prob` of the node hw if there is one, else `backoff` of h times P(w | h′).
+class NgramModel(WordModel):
+    """P(w | h) is `log_probs` of the node hw if there is one, else `backoff` of h times P(w | h′).
 
     Both arrays hold natural logarithms, one for each node of the trie.
     """
 
     vocabulary: Vocabulary
     trie: Trie = field(repr=False)
-    log_prob: Floats = field(repr=False)
+    log_probs: Floats = field(repr=False, metadata={STORED_AS: "log_prob"})
     backoff: Floats = field(repr=False)
 
     def __post_init__(self) -> None:
         if len(self.vocabulary) != self.trie.num_words:
             raise ValueError("the vocabulary and the unigrams differ in number")
-        self.native = _core.BackoffModel(self.trie.native, self.log_prob, self.backoff)
+        self.order: int = self.trie.order
+        self.native: _core.BackoffModel = _core.BackoffModel(
+            self.trie.native, self.log_probs, self.backoff
+        )
 
     @classmethod
     def from_ngrams(
@@ -105,14 +109,10 @@ class NgramModel:
             backoff[trie.level(n - 1)] = np.log(np.where(closed, 1, left / np.maximum(free, 1e-9)))
         return cls(vocabulary, trie, safe_log(prob), backoff)
 
-    @property
-    def order(self) -> int:
-        return self.trie.order
-
-    @property
+    @cached_property
     def unigrams(self) -> Floats:
         """The log probability of each word with no history."""
-        return self.log_prob[self.trie.level(1)]
+        return self.log_probs[self.trie.level(1)]
 
     @cached_property
     def unknown_offset(self) -> float:
@@ -124,11 +124,13 @@ class NgramModel:
     def advance(self, states: Array, words: Array) -> tuple[Longs, Floats]:
         return self.native.scorer().advance(states, words)
 
+    def to_ngram(self) -> "NgramModel":
+        return self
+
     def score_text(self, corpus: Corpus) -> Floats:
-        """The log probability of each token of a corpus in this vocabulary; 0 for `<s>`."""
-        trie = self.trie
+        trie, corpus = self.trie, corpus.over(self.vocabulary)
         node = trie.locate(corpus.tokens)
-        log_probs = self.log_prob[node]
+        log_probs = self.log_probs[node]
         history, shortest = np.roll(node, 1), trie.offsets[trie.order_of(node)]
         for _ in range(self.order):
             log_probs += np.where(history >= shortest, self.backoff[history], 0)
@@ -162,7 +164,7 @@ class NgramModel:
         unknown = float(self.unigrams[UNKNOWN])
         has_unknown = unknown > IMPOSSIBLE
         share = unknown + (-math.log(added + 1) if has_unknown else self.unknown_offset)
-        log_prob = insert(self.log_prob, share)
+        log_prob = insert(self.log_probs, share)
         if has_unknown:
             log_prob[UNKNOWN + 1] = share
         if has_unknown and not (old.word[end:] == UNKNOWN).any():

@@ -1,10 +1,9 @@
-"""What the engine asks of a language model."""
+"""What a user's own model must provide. `callbacks.py` fits one to the engine."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol, TypeGuard
+from typing import Protocol
 
-from rescorer.support.arrays import Array, Floats, Ints
+from rescorer.support.arrays import Array
 
 MERGE_ORDER = 4
 
@@ -25,6 +24,15 @@ class Model(Protocol):
     - `thread_safe = False`: whether several utterances may be scored at once.
     - `for_utterance(earlier)`: returns the model to use for one utterance, given the word lists of
       the recording's earlier utterances.
+
+    Example:
+        >>> class Short:
+        ...     def start(self):
+        ...         return 0
+        ...     def advance(self, states, words):
+        ...         return states, [-len(word) for word in words]
+        >>> rescorer.SecondPass(Short()).decode(["a beehive", "a bee"]).text
+        'a bee'
     """
 
     def start(self) -> int:
@@ -35,61 +43,28 @@ class Model(Protocol):
 
 
 class SentenceModel(Protocol):
-    """A model that scores only whole sentences. It may have `for_utterance` and `thread_safe`."""
+    """A model that scores only whole sentences. It may have `for_utterance` and `thread_safe`.
+
+    Example:
+        >>> class Short:
+        ...     def score_sentences(self, sentences):
+        ...         return [-len(" ".join(words)) for words in sentences]
+        >>> rescorer.SecondPass(Short()).decode(["a beehive", "a bee"]).text
+        'a bee'
+    """
 
     def score_sentences(self, sentences: Sequence[Sequence[str]]) -> Sequence[float] | Array:
         """The natural log probability of each list of words, its end included."""
 
 
-AnyModel = Model | SentenceModel
+class Contextual(Protocol):
+    """A model that learns from the earlier utterances of a recording."""
+
+    def for_utterance(self, earlier: Sequence[Sequence[str]]) -> Model | SentenceModel | None:
+        """The model to use for the next utterance, or None if this one has changed itself."""
 
 
-@dataclass(frozen=True)
-class Part:
-    """A component of a composite model, and how it sees the composite's words."""
-
-    model: Model
-    ids: Ints  # the component's id for each of the composite's
-    log_share: Floats  # added to the component's log probability, for each of the composite's
-
-
-class Composite(Protocol):
-    """A model that is a function of other models' probabilities.
-
-    The engine expands a lattice by each part in turn, in the core where it can, and combines the
-    columns afterwards.
-    """
-
-    @property
-    def parts(self) -> Sequence[Part]: ...
-
-    def combine(self, log_probs: Sequence[Array]) -> Array: ...
-
-
-def is_composite(model: object) -> TypeGuard[Composite]:
-    return hasattr(model, "parts") and hasattr(model, "combine")
-
-
-def is_stateful(model: object) -> TypeGuard[Model]:
-    return hasattr(model, "advance") and hasattr(model, "start")
-
-
-def has_sessions(model: object) -> bool:
-    """Whether the model wraps outside code. Its `session()` is then a context that gives the model
-    to use for one utterance, and that holds whatever locks and state tables this needs."""
-    return hasattr(model, "session")
-
-
-def is_contextual(model: object) -> bool:
-    """Whether the model learns from a recording's earlier utterances."""
-    if is_composite(model):
-        return any(is_contextual(part.model) for part in model.parts)
-    return hasattr(model, "for_utterance")
-
-
-def for_utterance(model: Any, earlier: Sequence[Sequence[str]]) -> Any:
-    return model.for_utterance(earlier) if is_contextual(model) else model
-
-
-def name_of(model: object) -> str:
-    return str(getattr(model, "name", None) or type(model).__name__)
+def meets(thing: object, protocol: type) -> bool:
+    """Whether a user's object has the methods of a protocol. From Python 3.12 on, `isinstance`
+    would overlook those that a proxy gives through `__getattr__`."""
+    return all(hasattr(thing, name) for name in vars(protocol) if not name.startswith("_"))

@@ -21,7 +21,7 @@ def prune(model: NgramModel, threshold: float) -> NgramModel:
         return model
     trie = model.trie
     share = stationary(model)
-    prob, keep = np.exp(model.log_prob), np.ones(trie.size, bool)
+    prob, keep = np.exp(model.log_probs), np.ones(trie.size, bool)
     for n in range(2, trie.order + 1):
         level, first = trie.level(n), trie.offsets[n - 1]
         own, lower, parent = prob[level], prob.take(trie.suffix[level]), trie.parent[level]

@@ -5,8 +5,6 @@ from typing import Any
 import numpy as np
 
 from rescorer.lm.ngram import NgramModel
-from rescorer.lm.perplexity import vocabulary_of
-from rescorer.lm.protocol import for_utterance
 from rescorer.support.arrays import Array, Doubles, Ints
 from rescorer.text.corpus import Corpus
 from rescorer.text.vocabulary import END, START, UNKNOWN
@@ -20,7 +18,7 @@ class _Proposal:
 
     def __init__(self, model: NgramModel) -> None:
         self.trie = model.trie
-        self.before = np.append(0, np.cumsum(np.exp(model.log_prob, dtype=np.float64)))
+        self.before = np.append(0, np.cumsum(np.exp(model.log_probs, dtype=np.float64)))
         self.listed = np.diff(self.before[self.trie.first_child])
 
     def draw(self, states: Array, random: np.random.Generator) -> Ints:
@@ -49,9 +47,9 @@ def sample_sentences(model: Any, guide: NgramModel, count: int = 300, seed: int 
     The guide proposes a few words for each position, and the model picks one by importance
     weight. That spares asking the model about its whole vocabulary.
     """
-    model, proposal = for_utterance(model, []), _Proposal(guide)
+    model, proposal = model.for_utterance([]), _Proposal(guide)
     random = np.random.default_rng(seed)
-    vocabulary = vocabulary_of(model)
+    vocabulary = model.vocabulary
     labels: Array = np.array(guide.vocabulary.words, object)
     if vocabulary is not None:
         labels = vocabulary.ids(guide.vocabulary, UNKNOWN)

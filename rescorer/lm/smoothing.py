@@ -19,9 +19,10 @@ from rescorer.lm.trie import Trie
 from rescorer.support import progress
 from rescorer.support.arrays import Floats, Mask
 from rescorer.support.errors import check_choice, log
+from rescorer.support.options import OPTIONS
 from rescorer.text.vocabulary import START, Vocabulary
 
-SMOOTHINGS = ("kneser-ney", "katz", "shift-beta", "witten-bell")
+SMOOTHINGS = OPTIONS["smoothing"].choices
 _DISCOUNTS = {
     "kneser-ney": kneser_ney_discounts,
     "katz": good_turing_discounts,

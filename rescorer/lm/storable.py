@@ -1,9 +1,15 @@
 """Marks the classes that the project's own file format can hold."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from dataclasses import Field, fields
+from typing import Any, TypeVar
 
 T = TypeVar("T", bound=type)
+
+STORED_AS = "stored as"  # in a field's metadata: its name in files, where that is not its own
+OPTIONAL = (
+    "optional"  # left out of a file while it is empty, so that earlier releases can open that
+)
 
 KINDS: dict[str, type] = {}
 
@@ -23,3 +29,8 @@ def storable(kind: str) -> Callable[[T], T]:
         return cls
 
     return register
+
+
+def stored_fields(cls: type) -> dict[str, Field[Any]]:
+    """The fields that are saved, by their names in a file."""
+    return {field.metadata.get(STORED_AS, field.name): field for field in fields(cls) if field.init}

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from rescorer.lm.mixture import Mixture, widen
+from rescorer.lm.base import WordModel
+from rescorer.lm.composite import Composite, Part, widen
+from rescorer.lm.mixture import Mixture
 from rescorer.lm.ngram import LOG_ZERO, NgramModel, safe_log, unknown_offset
-from rescorer.lm.perplexity import token_log_probs
-from rescorer.lm.protocol import Part, for_utterance
 from rescorer.lm.storable import storable
 from rescorer.lm.topics import Topics
 from rescorer.lm.trie import Trie
@@ -38,7 +38,7 @@ def observe(evidence: Doubles, word_probs: Array) -> tuple[Doubles, Doubles]:
 
 @storable("tmm")
 @dataclass(eq=False)
-class TopicalMixture:
+class TopicalMixture(Composite):
     """The topic weights follow the path, and carry over a recording's utterances."""
 
     background: Any
@@ -55,14 +55,15 @@ class TopicalMixture:
         self.rows = self.topics.vocabulary.ids(self.vocabulary, START)  # no topic produces <s>
         self._everything = np.arange(len(self.vocabulary), dtype=np.int32)
         self._prior = self.prior_words * self.topics.prior
-        self._heard: list[tuple[list[Sequence[str]], Doubles]] = [([], self._prior)]
+        self._last_context: list[tuple[list[Sequence[str]], Doubles]] = [([], self._prior)]
+        self.order = self.background.order or 1
         self._widened = widen(self.background, self.vocabulary)
         self._begin(self._widened, self._prior)
 
     def _begin(self, ngrams: Part, evidence: Doubles) -> None:
         self._paths = _Paths(self, ngrams, evidence)
         nothing = np.zeros(len(self.vocabulary), np.float32)
-        self.parts = [ngrams, Part(self._paths, self._everything, nothing)]
+        self._set_parts([ngrams, Part(self._paths, self._everything, nothing)])
 
     def combine(self, log_probs: Sequence[Array]) -> Array:
         return log_probs[0] + log_probs[1]
@@ -70,10 +71,6 @@ class TopicalMixture:
     def mix(self, ngram_log_probs: Array, topic_probs: Array) -> Floats:
         ngram_probs = np.exp(ngram_log_probs, dtype=np.float64)
         return safe_log((1 - self.weight) * ngram_probs + self.weight * topic_probs)
-
-    @property
-    def order(self) -> int:
-        return int(getattr(self.background, "order", 1))
 
     @cached_property
     def unigrams(self) -> Floats:
@@ -86,19 +83,19 @@ class TopicalMixture:
 
     def for_utterance(self, earlier: Sequence[Sequence[str]]) -> "TopicalMixture":
         result, ngrams = copy.copy(self), self._widened
-        conditioned = Part(for_utterance(self.background, earlier), ngrams.ids, ngrams.log_share)
+        conditioned = Part(self.background.for_utterance(earlier), ngrams.ids, ngrams.log_share)
         result._begin(conditioned, self._evidence_of(list(map(tuple, earlier))))
         return result
 
     def _evidence_of(self, earlier: list[Sequence[str]]) -> Doubles:
         """Goes on from the last call where it can, or a recording would take quadratic time."""
-        done, evidence = self._heard[0]
+        done, evidence = self._last_context[0]
         if earlier[: len(done)] != done:
             done, evidence = [], self._prior
         words = [word for sentence in earlier[len(done) :] for word in (*sentence, "</s>")]
         for row in self.rows[self.vocabulary.ids(words, UNKNOWN)]:
             evidence = observe(evidence, self.topics.word_probs[row])[0]
-        self._heard[0] = earlier, evidence
+        self._last_context[0] = earlier, evidence
         return evidence
 
     def start(self) -> int:
@@ -119,10 +116,11 @@ class TopicalMixture:
         for position, count in enumerate(unfinished.tolist()):
             at = starts[:count] + position
             evidence, probs[at] = observe(evidence[:count], self.topics.word_probs[rows[at]])
-        ngrams = token_log_probs(self.background, corpus) + self._widened.log_share[corpus.tokens]
+        ngrams = self.background.score_text(corpus) + self._widened.log_share[corpus.tokens]
         return ngrams.astype(np.float64), probs
 
     def score_text(self, corpus: Corpus) -> Floats:
+        corpus = corpus.over(self.vocabulary)
         return np.where(corpus.tokens == START, np.float32(0), self.mix(*self.text_columns(corpus)))
 
     def best_weight(self, dev: Corpus) -> float:
@@ -145,14 +143,14 @@ class TopicalMixture:
         return self.fixed().to_ngram()
 
 
-class _Paths:
+class _Paths(WordModel):
     """A state for each path, and as score what the topics add to the n-gram's log probability.
 
     The engine first expands a lattice by the n-gram. With this score on top it then ranks the
     paths into a state by the whole model, and keeps the topic weights of the best.
     """
 
-    unbounded = True
+    unbounded = is_contextual = True
     merge_order = 1
 
     def __init__(self, model: TopicalMixture, ngrams: Part, evidence: Doubles) -> None:
@@ -162,10 +160,6 @@ class _Paths:
         # holds its row of `_evidence` or −1, its parent's row, its word's, and the n-gram's state.
         self._states, self._num_states = np.array([[0, 0, 0, ngrams.model.start()]], np.int64), 1
         self._evidence, self._num_rows = evidence[None], 1
-
-    def for_utterance(self, earlier: Sequence[Sequence[str]]) -> "_Paths":
-        """Tells the engine that the whole model has a context. It is that which is asked."""
-        return self
 
     def start(self) -> int:
         return 0

@@ -4,30 +4,53 @@ from collections.abc import Iterator, Mapping
 from numbers import Real
 
 from rescorer.formats.phrase_list import Entry, read_phrase_list
+from rescorer.lm.base import WordModel
 from rescorer.lm.boosted import MOST_WEIGHT, USUAL_WEIGHT, Boosted
-from rescorer.lm.perplexity import vocabulary_of
-from rescorer.lm.protocol import is_stateful, name_of
 from rescorer.methods.inputs import AdaptationData, TextOrModel
-from rescorer.run import inputs as loading
 from rescorer.support import limits
-from rescorer.support.errors import RescorerError, check_range, input_error, log
-from rescorer.text.vocabulary import UNKNOWN_SPELLINGS, Vocabulary, fold_case, split_words
+from rescorer.support.arguments import is_path
+from rescorer.support.errors import check_range, input_error, log, usage_error
+from rescorer.text.sentences import words_of
+from rescorer.text.vocabulary import (
+    BOUNDARIES,
+    EPSILON,
+    UNKNOWN_SPELLINGS,
+    Vocabulary,
+    fold_case,
+)
 
-_MARKERS = frozenset((*UNKNOWN_SPELLINGS, "<s>", "</s>", "<S>", "</S>", "<eps>"))
+_MARKERS = BOUNDARIES | {*UNKNOWN_SPELLINGS, EPSILON}
+UNUSED = ("dev", "ids", "utt2doc")  # of the options that all methods share
 
 
 def adapt(
     data: AdaptationData, *, weight: float = USUAL_WEIGHT, order: int | None = None
 ) -> Boosted:
+    """Favour the words and phrases of a list.
+
+    A phrase earns its weight only when it is complete. Rescoring with the result also reports
+    recall and false alarms on the list.
+
+    Args:
+        domain (LIST): A word or phrase on each line, then a tab and a weight if you like.
+        weight: Added to the natural log probability for each phrase without its own.
+
+    Example:
+      rescorer adapt boost --background big.arpa.gz --domain names.txt -o boosted.rlm
+    """
     check_range("--weight", weight, -MOST_WEIGHT, MOST_WEIGHT)
     if data.devs:
-        raise RescorerError("boost tunes nothing on --dev. Leave it out, and set --weight.")
+        raise usage_error("boost tunes nothing on --dev. Leave it out, and set --weight.")
     background = data.background_model(order)
-    known = vocabulary_of(background)
-    if known is None or not is_stateful(background) or not {"<unk>", "</s>"} <= known.index.keys():
-        raise RescorerError(
+    known = background.vocabulary
+    if (
+        known is None
+        or not isinstance(background, WordModel)
+        or not {"<unk>", "</s>"} <= known.index.keys()
+    ):
+        raise usage_error(
             f"--background: boost needs a model whose vocabulary has <unk> and </s>, and "
-            f"{name_of(background)} is none. Give an ARPA file, a saved model or text."
+            f"{background.name} is none. Give an ARPA file, a saved model or text."
         )
     weights: dict[tuple[str, ...], float] = {}
     for item in data.domains:
@@ -47,7 +70,7 @@ def adapt(
 def _entries(item: TextOrModel, known: Vocabulary) -> Iterator[tuple[str, Entry]]:
     """From files, a list of word lists, or a dictionary from phrase to weight."""
     given = item.given
-    if loading.is_path(given) and item.inputs:
+    if is_path(given) and item.inputs:
         for file in item.inputs:
             yield from ((file.name, e) for e in read_phrase_list(file, known.__contains__))
         return
@@ -58,7 +81,7 @@ def _entries(item: TextOrModel, known: Vocabulary) -> Iterator[tuple[str, Entry]
     for number, (phrase, weight) in enumerate(weights, 1):
         if not (weight is None or isinstance(weight, Real)):
             raise input_error(item.name, number, f"{weight!r} is not a weight", "Give a number")
-        words = split_words(phrase if isinstance(phrase, str) else " ".join(phrase))
+        words = words_of(phrase, "domain")
         yield item.name, Entry(tuple(words), None if weight is None else float(weight), number)
 
 

@@ -6,17 +6,55 @@ from functools import partial
 
 import numpy as np
 
-from rescorer.lm.counts import Counts
+from rescorer.lm.counts import Counts, count_ngrams
 from rescorer.lm.merging import union
 from rescorer.lm.ngram import NgramModel
 from rescorer.lm.smoothing import Discounted, Discounter, assemble
+from rescorer.methods.inputs import AdaptationData
+from rescorer.support.arguments import Numbers, parse_weights
 from rescorer.support.arrays import Doubles
+from rescorer.support.errors import log
 from rescorer.support.optimize import maximize
 from rescorer.text.corpus import Corpus
 from rescorer.text.vocabulary import START, Vocabulary
 
 _WIDEST = math.log(1000)  # between the weights of the first corpus and another
 _ROUNDS = 4
+_USUAL_WEIGHT = 5.0  # of a domain against the background
+
+
+def adapt(
+    data: AdaptationData,
+    *,
+    weights: Numbers | None = None,
+    smoothing: str = "kneser-ney",
+    order: int | None = None,
+) -> NgramModel:
+    """Add up the n-gram counts of several texts, with tuned weights.
+
+    It needs the background's text. The result is one exact back-off model.
+
+    Example:
+      rescorer adapt count-merge --background news.txt.gz --domain mine.txt -o adapted.arpa.gz
+    """
+    items, first_domain = [*data.backgrounds, *data.domains], len(data.backgrounds)
+    factors = None if weights is None else parse_weights(weights, [item.name for item in items])
+
+    def discounted(text: Corpus) -> "Source":
+        return Source(count_ngrams(text, data.order(order)), smoothing)
+
+    sources = [discounted(text) for text in [item.text for item in items]]
+    if factors is None and (tuning := data.tuning_parts()):
+        trial = list(sources)
+        for i, rest in enumerate(tuning[0], first_domain):
+            if rest is not None:
+                trial[i] = discounted(rest)
+        factors = fit_weights(trial, tuning[1])
+        log.info("Tuned: --weights %s", ",".join(f"{factor:.3g}" for factor in factors))
+    elif factors is None:
+        factors = [1.0] * first_domain + [_USUAL_WEIGHT] * len(data.domains)
+        log.info("There is no text to tune on, so the domain counts %g times.", _USUAL_WEIGHT)
+    return merge_counts(sources, factors, smoothing)
 
 
 class Source:

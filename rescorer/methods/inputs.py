@@ -7,22 +7,28 @@ from typing import Any
 
 import numpy as np
 
-from rescorer.files.input import Input, PathLike
+from rescorer.files.input import Input
+from rescorer.files.specifiers import parse_specifier
 from rescorer.formats.corpus import match_case, read_corpus, starts_with_ids, text_files
-from rescorer.formats.kaldi.layout import parse_specifier
-from rescorer.formats.models.detect import as_ngram, model_format
+from rescorer.formats.models.detect import as_ngram, model_format, output_format
 from rescorer.formats.symbols import SymbolTable
 from rescorer.lm.counts import count_ngrams
 from rescorer.lm.ngram import NgramModel
-from rescorer.lm.perplexity import vocabulary_of
-from rescorer.lm.protocol import name_of
 from rescorer.lm.smoothing import kneser_ney
 from rescorer.methods import unsupervised
-from rescorer.run import inputs as loading
+from rescorer.run.inputs import Table, load_symbols, load_table
+from rescorer.run.models import is_model_name, resolve_model
 from rescorer.support import limits
-from rescorer.support.errors import RescorerError, check_choice, check_range, input_error, log
+from rescorer.support.arguments import PathLike, as_list, is_path
+from rescorer.support.errors import (
+    check_range,
+    input_error,
+    log,
+    usage_error,
+)
 from rescorer.text.corpus import Corpus
-from rescorer.text.vocabulary import CASES, Vocabulary, fold_case
+from rescorer.text.sentences import as_texts, is_sentences
+from rescorer.text.vocabulary import Vocabulary
 
 DEFAULT_ORDER = 3
 _FEWEST_TO_SPLIT = 20  # sentences
@@ -42,36 +48,28 @@ def hold_out(text: Corpus) -> tuple[Corpus, Corpus] | None:
     return text.select(numbers[:cut]).trimmed(), text.select(numbers[cut:])
 
 
-def _is_sentences(value: object) -> bool:
-    return isinstance(value, (list, tuple)) and all(isinstance(v, (list, tuple)) for v in value)
-
-
 class TextOrModel:
     """One value of --background, --domain or --dev: a text or a model."""
 
     def __init__(self, given: Any, option: str, data: "AdaptationData") -> None:
         self.given, self.option, self._data = given, option, data
-        self.name = os.fspath(given) if loading.is_path(given) else f"the {option[2:]} in memory"
+        self.name = os.fspath(given) if is_path(given) else f"the {option[2:]} in memory"
         self._estimated: dict[int, NgramModel] = {}
 
     @cached_property
     def inputs(self) -> list[Input]:
         """Its files. A pipe can be opened only once, so every reader gets these."""
-        if (
-            not loading.is_path(self.given)
-            or loading.is_model_name(self.given)
-            or parse_specifier(self.given)
-        ):
+        if not is_path(self.given) or is_model_name(self.given) or parse_specifier(self.given):
             return []
         return [Input(path, self._data.encoding) for path in text_files(self.given)]
 
     @cached_property
     def is_text(self) -> bool:
         """Whether it is text, or a recogniser's output, and not a model."""
-        if not loading.is_path(self.given):
-            return isinstance(self.given, Corpus) or _is_sentences(self.given)
+        if not is_path(self.given):
+            return isinstance(self.given, Corpus) or is_sentences(self.given)
         if os.path.isdir(self.given) or not self.inputs:
-            return not loading.is_model_name(self.given)
+            return not is_model_name(self.given)
         return model_format(self.inputs[0]) is None
 
     @cached_property
@@ -79,7 +77,7 @@ class TextOrModel:
         """Whether it holds lattices, N-best lists or a CTM."""
         return (
             self.option == "--domain"
-            and loading.is_path(self.given)
+            and is_path(self.given)
             and self.is_text
             and unsupervised.holds_lattices_or_ctm(self.given, self.inputs)
         )
@@ -92,8 +90,7 @@ class TextOrModel:
             raise input_error(self.name, None, cause, remedy)
         data, text = self._data, self._read_text()
         if data.case in ("lower", "upper"):
-            folded, ids = Vocabulary.for_model([fold_case(w, data.case) for w in text.vocabulary])
-            return Corpus(folded, ids[text.tokens], text.document, text.weights)
+            return text.folded(data.case)
         if self is data.backgrounds[0]:
             return text
         return match_case(text, data.backgrounds[0].vocabulary, data.case, self.name)
@@ -102,8 +99,8 @@ class TextOrModel:
         data = self._data
         if isinstance(self.given, Corpus):
             text = self.given
-        elif not loading.is_path(self.given):
-            text = Corpus.from_sentences([row for row in self.given if row])
+        elif not is_path(self.given):
+            text = read_corpus([self.given], name=self.option[2:])
         elif self.is_recognised:
             text = unsupervised.read_decoded(
                 self.given, self.inputs, data.symbols, data.documents, data.encoding
@@ -119,11 +116,11 @@ class TextOrModel:
     @cached_property
     def _loaded(self) -> Any:
         given = self.inputs[0] if self.inputs else self.given
-        return loading.resolve_model(given, self._data.symbols, None, self._data.encoding)
+        return resolve_model(given, self._data.symbols, None, self._data.encoding)
 
     @property
     def vocabulary(self) -> Vocabulary | None:
-        return self.text.vocabulary if self.is_text else vocabulary_of(self._loaded)
+        return self.text.vocabulary if self.is_text else self._loaded.vocabulary
 
     def model(self, order: int | None = None) -> Any:
         """The model as it was given, or a Kneser-Ney model of the text."""
@@ -136,8 +133,8 @@ class TextOrModel:
 
     def ngram(self, order: int | None = None) -> NgramModel:
         model = self.model(order)
-        if not getattr(model, "exact_export", True):
-            log.warning("%s: this %s is used in its back-off form.", self.name, name_of(model))
+        if not model.exact_export:
+            log.warning("%s: this %s is used in its back-off form.", self.name, model.name)
         return as_ngram(model, f"{self.option} {self.name}")
 
 
@@ -150,41 +147,42 @@ class AdaptationData:
         domain: Any,
         dev: Any = None,
         words: PathLike | None = None,
-        utt2doc: loading.Table | None = None,
+        utt2doc: Table | None = None,
         case: str = "auto",
         ids: bool | None = None,
         encoding: str | None = None,
-        is_exported: bool = False,
+        output: PathLike | None = None,
     ) -> None:
-        """`is_exported` says that the model will be written as a back-off model."""
-        check_choice("--case", case, CASES)
-        self.words, self.utt2doc, self.is_exported = words, utt2doc, is_exported
+        self.words, self.utt2doc, self.output = words, utt2doc, output
+        # Whether the model will be written in its back-off form.
+        self.is_exported = output is not None and output_format(output) != "rescorer"
         self.case, self.ids, self.encoding = case, ids, encoding
         self.backgrounds = self._sources(background, "--background")
         self.domains = self._sources(domain, "--domain")
         self.devs = [] if dev is None else self._sources(dev, "--dev")
 
     def _sources(self, given: Any, option: str) -> list[TextOrModel]:
-        values = [given] if _is_sentences(given) else loading.as_list(given)
+        values = as_texts(given)
         if not values:
-            raise RescorerError(f"{option} is missing. Give a text or a model.")
+            raise usage_error(f"{option} is missing. Give a text or a model.")
         return [TextOrModel(value, option, self) for value in values]
 
-    def files(self) -> list[PathLike]:
+    def files(self) -> list[object]:
         """Every file that may be read."""
+        items = (*self.backgrounds, *self.domains, *self.devs)
         return [
-            file.location
-            for item in (*self.backgrounds, *self.domains, *self.devs)
-            for file in item.inputs
+            *(f.location for item in items for f in item.inputs),
+            self.words,
+            *as_list(self.utt2doc),
         ]
 
     @cached_property
     def symbols(self) -> SymbolTable | None:
-        return loading.load_symbols(self.words, self.encoding)
+        return load_symbols(self.words, self.encoding)
 
     @cached_property
     def documents(self) -> dict[str, str]:
-        return loading.load_table(self.utt2doc, self.encoding)
+        return load_table(self.utt2doc, self.encoding)
 
     def has_ids(self, item: TextOrModel) -> bool | None:
         """--ids is for the texts that look so; if none does, for the domain and the dev text."""
@@ -204,7 +202,7 @@ class AdaptationData:
             check_range("--order", order, 1, limits.ORDER.value)
             return order
         models = [item.model() for item in (*self.backgrounds, *self.domains) if not item.is_text]
-        return max((getattr(m, "order", DEFAULT_ORDER) for m in models), default=DEFAULT_ORDER)
+        return max((m.order or DEFAULT_ORDER for m in models), default=DEFAULT_ORDER)
 
     @cached_property
     def background(self) -> TextOrModel:
@@ -219,7 +217,7 @@ class AdaptationData:
         if len(items) == 1:
             return items[0]
         if not all(item.is_text for item in items):
-            raise RescorerError(
+            raise usage_error(
                 f"This method pools several {items[0].option} texts, but takes only one model. "
                 "Mix the models first, with `rescorer adapt interpolate`."
             )

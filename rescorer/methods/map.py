@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -11,15 +12,71 @@ from rescorer.lm.merging import union
 from rescorer.lm.ngram import NgramModel
 from rescorer.lm.smoothing import Discounted, Discounter, assemble
 from rescorer.lm.trie import Trie
+from rescorer.methods.inputs import AdaptationData
 from rescorer.support import progress
-from rescorer.support.arrays import Array, Floats
+from rescorer.support.arrays import Array, Floats, starts_of
+from rescorer.support.errors import check_range, log
 from rescorer.support.optimize import maximize
 from rescorer.text.corpus import Corpus
 from rescorer.text.vocabulary import START, Vocabulary
 
-ESTIMATES = ("mean", "mode")
 USUAL_STRENGTH = 30.0
 _STRONGEST_FLOOR = 3000
+_MOST_TASKS, _USUAL_TASKS = 100, 10
+
+
+def adapt(
+    data: AdaptationData,
+    *,
+    strength: float | None = None,
+    estimate: Literal["mean", "mode"] = "mean",
+    tasks: int | None = None,
+    smoothing: str = "kneser-ney",
+    order: int | None = None,
+) -> NgramModel:
+    """Move each n-gram towards your text, as far as it varies among the background's tasks.
+
+    It needs the background's text, best with a blank line between documents.
+
+    Args:
+        strength: The least number of occurrences that a prior counts for. Default: tuned.
+        estimate: The posterior's mean, or its mode where the prior has one.
+        tasks: Cut the background into N tasks. Default: its texts, or its documents, up to 100.
+
+    Example:
+      rescorer adapt map --background news.txt.gz --domain mine.txt -o adapted.arpa.gz
+    """
+    check_range("--strength", 1 if strength is None else strength, 0.001, 1e9)
+    check_range("--tasks", 1 if tasks is None else tasks, 1, 10_000)
+    domain = data.domain_text()
+    prior = Prior(data.background_text(), task_edges(data, tasks), data.order(order))
+    posterior = None
+    if strength is None and (texts := data.tuning_texts()):
+        posterior = prior.updated(texts[0], smoothing)
+        strength = posterior.tune_floor(texts[1], estimate)
+        log.info("Tuned: --strength %.3g", strength)
+        if texts[0] is not domain:
+            posterior = None
+    elif strength is None:
+        strength = USUAL_STRENGTH
+        log.info("There is no text to tune on, so --strength is %g.", strength)
+    return (posterior or prior.updated(domain, smoothing)).model(strength, estimate)
+
+
+def task_edges(data: AdaptationData, tasks: int | None) -> list[int]:
+    """The first sentence of each task, and at last the number of sentences. A task is one
+    --background, else a run of documents, else a run of sentences."""
+    text = data.background_text()
+    if tasks is None and len(data.backgrounds) > 1:
+        edges = starts_of(np.array([item.text.num_sentences for item in data.backgrounds]))
+        return list(map(int, edges))
+    documents = text.num_documents
+    tasks = tasks or (min(documents, _MOST_TASKS) if documents > 1 else _USUAL_TASKS)
+    if tasks <= documents:
+        edges = text.document.searchsorted(np.linspace(0, documents, tasks + 1).round())
+    else:
+        edges = np.linspace(0, text.num_sentences, tasks + 1).round().astype(np.int64)
+    return list(map(int, np.unique(edges)))
 
 
 def _history_totals(trie: Trie, n: int, values: Array) -> Floats:

@@ -1,20 +1,92 @@
 """Minimum discrimination information (Federico 1999): P(w | h) ∝ P_B(w | h) α(w)."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
 from rescorer.lm.discounts import FALLBACK_DISCOUNTS, kneser_ney_discounts
 from rescorer.lm.marginals import stationary
 from rescorer.lm.ngram import LOG_ZERO, NgramModel
+from rescorer.methods.inputs import AdaptationData
 from rescorer.support.arrays import Array, Doubles, Ints, Longs, ranges, segment_ids
+from rescorer.support.errors import check_range, log, usage_error
+from rescorer.support.optimize import maximize
 from rescorer.text.corpus import Corpus
 from rescorer.text.vocabulary import START, UNKNOWN
 
-MARGINALS = ("stationary", "unigram")
 USUAL_GAMMA = 0.5
 _TINY = 1e-30
+_MOST_BLOCKS = 20
+
+
+def adapt(
+    data: AdaptationData,
+    *,
+    gamma: float | None = None,
+    marginal: Literal["stationary", "unigram"] = "stationary",
+    fixed_vocabulary: bool = False,
+    incremental: bool = False,
+    order: int | None = None,
+) -> NgramModel:
+    """Scale a model towards the word frequencies of your text.
+
+    The fastest method. It needs only the background's model, and keeps its size.
+
+    Args:
+        gamma: Strength, from 0 to 1. Default: tuned.
+        marginal: The background's word probabilities: how often the model would say each word,
+            or its unigrams.
+        fixed_vocabulary: Do not add the domain's new words.
+        incremental: The domain texts are blocks in order of time. Tune on each, adapted to those
+            before it.
+
+    Example:
+      rescorer adapt mdi --background big.arpa.gz --domain mine.txt -o adapted.arpa.gz
+    """
+    check_range("--gamma", gamma or 0, 0, 1)
+    source = data.domain
+    domain = source.text if source.is_text else source.ngram()
+    new_words = () if fixed_vocabulary else domain.vocabulary
+    adapter = Mdi(data.background_ngram(order), new_words, marginal)
+
+    trials: list[Trial] = []
+    if incremental:
+        blocks = _blocks(data)
+        for i in range(1, len(blocks)):
+            trials.append(adapter.trial(Corpus.concatenate(blocks[:i]), blocks[i]))
+    tuning = trials
+    if gamma is None and (dev := data.dev_text()):
+        tuning = [adapter.trial(domain, dev)]
+    elif gamma is None and not trials and source.is_text and (texts := data.tuning_texts()):
+        tuning = [adapter.trial(*texts)]
+    if gamma is None and tuning:
+        gamma = maximize(lambda value: sum(t.log_likelihood(value) for t in tuning), 0, 1, 0.02)
+        log.info("Tuned: --gamma %.2f", gamma)
+    elif gamma is None:
+        gamma = USUAL_GAMMA
+        log.info("There is no text to tune on, so --gamma is %g.", gamma)
+    for number, trial in enumerate(trials, 2):
+        before, after = (math.exp(-trial.log_likelihood(g) / trial.tokens) for g in (0, gamma))
+        log.info("Block %d: perplexity %.2f, adapted to those before %.2f", number, before, after)
+    return adapter.adapted(domain, gamma)
+
+
+def _blocks(data: AdaptationData) -> list[Corpus]:
+    """Each --domain; or the files and documents of a single one, in a few runs."""
+    if len(data.domains) > 1:
+        return [item.text for item in data.domains]
+    text = data.domain_text()
+    if text.num_documents < 2:
+        raise usage_error(
+            "--incremental needs at least two blocks. Repeat --domain, or give a folder of texts, "
+            "or a text with a blank line after each block."
+        )
+    edges = np.linspace(0, text.num_documents, min(text.num_documents, _MOST_BLOCKS) + 1).round()
+    return [text.select(np.arange(*span)) for span in pairwise(text.document.searchsorted(edges))]
 
 
 def word_marginal(model: NgramModel, kind: str = "stationary") -> Doubles:
@@ -40,7 +112,7 @@ def scale(model: NgramModel, alpha: Doubles) -> NgramModel:
     scaled, z = np.zeros(1), np.zeros(1)  # P(w | h) α(w) and z(h), of the order below
     for n in range(1, trie.order + 1):
         level, histories = trie.level(n), trie.level(n - 1)
-        np.add(model.log_prob[level], log_alpha.take(trie.word[level]), out=log_prob[level])
+        np.add(model.log_probs[level], log_alpha.take(trie.word[level]), out=log_prob[level])
         lower, scaled = scaled, np.exp(log_prob[level], dtype=np.float64)
         z_lower, z = z, trie.sum_by_history(n, scaled)
         if n > 1:
@@ -74,8 +146,8 @@ class _Normalisers:
         lengths = trie.first_child[nodes + 1] - trie.first_child[nodes]
         listed = ranges(trie.first_child[nodes], lengths)
         self.row, self.word = segment_ids(lengths).astype(np.intp), trie.word[listed]
-        lower = np.exp(model.log_prob[trie.suffix[listed]], dtype=np.float64)
-        self.excess = np.exp(model.log_prob[listed], dtype=np.float64)
+        lower = np.exp(model.log_probs[trie.suffix[listed]], dtype=np.float64)
+        self.excess = np.exp(model.log_probs[listed], dtype=np.float64)
         self.excess -= self.backoff[self.row] * lower
 
     def __call__(self, alpha: Doubles) -> Doubles:

@@ -3,13 +3,14 @@
 from typing import Any
 
 from rescorer.formats.corpus import starts_with_ids
+from rescorer.lm.base import WordModel
 from rescorer.lm.mixture import Mixture
-from rescorer.lm.protocol import is_stateful
 from rescorer.lm.topic_mixture import WEIGHT, TopicalMixture
 from rescorer.lm.topics import ITERATIONS, train_topics
 from rescorer.methods.inputs import AdaptationData
 from rescorer.support.errors import check_range, log
 from rescorer.text.corpus import Corpus
+from rescorer.text.sentences import Text
 
 _MOST_TOPICS = 1024
 
@@ -20,14 +21,31 @@ def adapt(
     topics: int = 64,
     weight: float | None = None,
     iterations: int = ITERATIONS,
-    recording: Any = None,
+    recording: Text | None = None,
+    static: bool = False,
     order: int | None = None,
 ) -> TopicalMixture | Mixture:
+    """Mix a model with topics whose weights follow what has been said.
+
+    A blank line ends a document of the domain text. Give --utt2doc when you rescore, and the
+    weights carry over each recording. A saved TMM as --domain lends its topics.
+
+    Args:
+        topics (K): How many.
+        weight: Of the topics, from 0 to 1. Default: tuned.
+        iterations: Of EM.
+        recording (TEXT|CTM|LATTICES): One recording's first-pass output. It fixes the topic
+            weights: the model is static.
+        static: Fix the topic weights at their prior.
+
+    Example:
+      rescorer adapt tmm --background big.arpa --domain articles.txt -o topical.rlm
+    """
     check_range("--topics", topics, 1, _MOST_TOPICS)
     check_range("--weight", weight or 0, 0, 1)
     check_range("--iterations", iterations, 0, 10_000)
     background = data.background_model(order)
-    if not (is_stateful(background) and hasattr(background, "unigrams")):
+    if not (isinstance(background, WordModel) and background.unigrams is not None):
         background = data.background_ngram(order)
     source = data.domain
     if not source.is_text and isinstance(trained := source.model(), TopicalMixture):
@@ -39,7 +57,9 @@ def adapt(
         if weight is None:
             weight = _choose_weight(data, model, topics, iterations)
     model = TopicalMixture(background, model.topics, weight)
-    return model if recording is None else model.fixed(_read_recording(data, model, recording))
+    if recording is not None:
+        return model.fixed(_read_recording(data, model, recording))
+    return model.fixed() if static else model
 
 
 def _choose_weight(

@@ -3,30 +3,33 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from rescorer.engine.mbr import confusion_network
-from rescorer.engine.weights import Grid
-from rescorer.files.input import Input, PathLike
+from rescorer.files.input import Input
+from rescorer.files.specifiers import parse_specifier
 from rescorer.formats.base import FormatOptions
-from rescorer.formats.kaldi.layout import parse_specifier
-from rescorer.formats.kaldi.reader import NumberedWords
 from rescorer.formats.registry import all_formats
 from rescorer.formats.source import open_source
 from rescorer.formats.symbols import SymbolTable
 from rescorer.formats.transcripts.ctm import is_ctm, read_channels
 from rescorer.formats.transcripts.detect import parse_transcripts
 from rescorer.lattice import Failure, Lattice
+from rescorer.run.decoding import Decoding
+from rescorer.run.inputs import refuse_word_ids
 from rescorer.support import progress
-from rescorer.support.errors import input_error, log
+from rescorer.support.arguments import PathLike
+from rescorer.support.errors import log
 from rescorer.support.parallel import ordered_map
 from rescorer.text.corpus import Corpus
+from rescorer.text.vocabulary import BOUNDARIES, EPSILON
 
 _PAUSE = 1.0  # seconds of silence that end a sentence of a CTM
-_NOT_WORDS = frozenset(("<eps>", "<s>", "</s>", "<S>", "</S>"))
+_NOT_WORDS = BOUNDARIES | {EPSILON}
 
 
 class _Utterance(NamedTuple):
@@ -84,17 +87,14 @@ def _corpus(utterances: Sequence[_Utterance], documents: Mapping[str, str]) -> C
 
 def _decode(location: PathLike | Input, options: FormatOptions) -> Iterator[_Utterance]:
     source = open_source([location], options)
-    grids = {costs: Grid.build(costs) for costs in ("graph", "lm", "score", "none")}
+    usual_weights = cache(Decoding().point)
 
     def decode(item: Lattice | Failure) -> _Utterance:
         if isinstance(item, Failure):
             log.warning("Utterance %s is left out: %s.", item.key, item.reason)
             return _Utterance(item.key, [], [])
-        if isinstance(item.vocabulary, NumberedWords):
-            cause = "the lattices hold word ids, and no words.txt was found"
-            raise input_error(source.name, None, cause, "Give the symbol table as --words")
-        grid = grids[item.costs]
-        words = confusion_network(item, grid.points[grid.default]).words()
+        refuse_word_ids(source.name, [item])
+        words = confusion_network(item, usual_weights(item.costs)).words()
         return _Utterance(item.key, [w.text for w in words], [w.confidence for w in words])
 
     return progress.track(ordered_map(decode, source, None), "Decoding")

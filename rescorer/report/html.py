@@ -5,11 +5,11 @@ import hashlib
 import re
 from importlib.resources import files
 
-from rescorer import __version__
-from rescorer.files.input import PathLike
 from rescorer.files.output import open_output
 from rescorer.report.content import MethodRow, Report
 from rescorer.report.sections import build_sections
+from rescorer.support.arguments import PathLike
+from rescorer.support.version import __version__
 
 __all__ = ["MethodRow", "Report", "write_report"]
 
@@ -19,12 +19,12 @@ _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 def write_report(location: PathLike, report: Report) -> None:
     """The same report always gives the same bytes."""
-    page = _printable(_render(report))
+    page = printable(_render(report))
     with open_output(location) as stream:
         stream.write(page.encode())
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     return _UNPRINTABLE.sub(lambda found: f"‹{ord(found[0]) & 0xFF:02X}›", text)
 
 
@@ -46,7 +46,7 @@ def _render(report: Report) -> str:
     script, sections = template("report.js"), build_sections(report)
     # JSON would hide control characters behind escapes, so these cannot wait for the whole page.
     sections["utterances"] = [
-        [_printable(cell) if isinstance(cell, str) else cell for cell in row]
+        [printable(cell) if isinstance(cell, str) else cell for cell in row]
         for row in sections["utterances"]
     ]
     return environment.get_template("report.html").render(

@@ -1,112 +1,36 @@
-"""Turns what a user names into models, text and references."""
+"""The one way to open lattices or lists, from files or from memory."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby, islice
 from typing import Any
 
-from rescorer.engine.rescoring import OldModel
-from rescorer.evaluate.error_rate import Normalizer
-from rescorer.files.input import Input, PathLike
-from rescorer.formats.corpus import read_word_list
-from rescorer.formats.kaldi.layout import find_references
-from rescorer.formats.models.detect import model_format, read_model
+from rescorer import _core
+from rescorer.files.input import BytesInput, Input
+from rescorer.files.specifiers import parse_specifier
+from rescorer.formats.base import FormatOptions, Fst
+from rescorer.formats.kaldi.reader import NumberedWords
+from rescorer.formats.models.detect import model_format
+from rescorer.formats.source import Archive, Source, open_source
 from rescorer.formats.symbols import SymbolTable, read_symbols
-from rescorer.formats.transcripts.detect import read_mapping, read_transcripts
-from rescorer.lm.grammar import Grammar
-from rescorer.lm.ngram import NgramModel
-from rescorer.support.errors import RescorerError, input_error, log
-from rescorer.text.lookalikes import warn_of_lookalikes
-from rescorer.text.vocabulary import casing_of, split_words
+from rescorer.formats.transcripts.detect import read_mapping
+from rescorer.lattice import FRAME_SHIFT, Lattice, LatticeHolder
+from rescorer.lm.protocol import meets
+from rescorer.support import limits
+from rescorer.support.arguments import PathLike, Paths, as_list, is_path
+from rescorer.support.errors import input_error, type_error, usage_error
 
-Paths = PathLike | Sequence[PathLike]
-References = PathLike | Mapping[str, str | Sequence[str]]
 Table = Paths | Mapping[str, str]
-
-
-def is_path(value: object) -> bool:
-    return isinstance(value, (str, os.PathLike))
-
-
-def is_model_name(value: object) -> bool:
-    """Whether it is `hf:NAME` or `py:module:object`, and not a file that is so called."""
-    return isinstance(value, str) and value[:3] in ("hf:", "py:") and not os.path.exists(value)
-
-
-def as_list(values: Any) -> list[Any]:
-    """One value or several, as a list. None is no value."""
-    return [] if values is None else list(values) if isinstance(values, (list, tuple)) else [values]
+OneUtterance = PathLike | bytes | Sequence[Any] | Fst
 
 
 def load_symbols(words: PathLike | None, encoding: str | None) -> SymbolTable | None:
+    if not (words is None or is_path(words)):
+        raise type_error("words", words, "the name of a symbol table")
     return None if words is None else read_symbols(words, encoding)
-
-
-def resolve_model(
-    model: Any,
-    words: SymbolTable | None = None,
-    fallback: SymbolTable | None = None,
-    encoding: str | None = None,
-    case: str = "auto",
-) -> Any:
-    """A model from its file, its name, or a user's function or object.
-
-    A built-in model is returned as it is. `case` says how to write words for a neural model.
-    """
-    if is_model_name(model) and model.startswith("hf:"):
-        from rescorer.lm.neural.model import load_neural
-
-        return load_neural(model.removeprefix("hf:"), case)
-    if is_path(model) and os.path.isfile(os.path.join(model, "system")):  # `auto`'s folder
-        model = os.path.join(model, "system")
-    if isinstance(model, Input) or (is_path(model) and not is_model_name(model)):
-        file = model if isinstance(model, Input) else Input(model, encoding)
-        if model_format(file) == "kenlm":
-            from rescorer.formats.models.kenlm_file import read_kenlm
-
-            return read_kenlm(file)
-        return read_model(file, words, fallback)
-    from rescorer.lm.imported import from_object, import_object, made_by
-
-    name = model if isinstance(model, str) else None
-    thing = made_by(import_object(name) if name else model, name)
-    if is_path(thing) and not (isinstance(thing, str) and thing.startswith("py:")):
-        return resolve_model(thing, words, fallback, encoding, case)
-    return from_object(thing, name)
-
-
-def resolve_old_model(old_lm: Any, words: SymbolTable | None, encoding: str | None) -> OldModel:
-    if old_lm is None or (isinstance(old_lm, str) and old_lm in ("graph", "none")):
-        return old_lm  # type: ignore[return-value]
-    model = resolve_model(old_lm, None, words, encoding)
-    if isinstance(model, NgramModel):
-        return Grammar.from_ngram(model)
-    if not isinstance(model, Grammar):
-        raise RescorerError(
-            "--old-lm must be the G.fst or the ARPA file that was decoded with, or graph, or none."
-        )
-    return model
-
-
-def load_references(
-    ref: References | None, inputs: Sequence[object], encoding: str | None
-) -> tuple[str, dict[str, list[str]]]:
-    """The name and the content of the references. Without `ref`, Kaldi's layout may have some."""
-    if isinstance(ref, Mapping):
-        words = {
-            key: split_words(text) if isinstance(text, str) else list(text)
-            for key, text in ref.items()
-        }
-        return "the references", words
-    if ref is not None:
-        return os.fspath(ref), read_transcripts(ref, encoding, inputs)
-    found = dict.fromkeys(
-        find_references(Input(i).path) for i in inputs if isinstance(i, (str, os.PathLike))
-    )
-    references: dict[str, list[str]] = {}
-    for path in filter(None, found):
-        log.info("References: %s", path)
-        references |= read_transcripts(path, encoding)
-    return ", ".join(str(path) for path in found if path), references
 
 
 def load_table(table: Table | None, encoding: str | None) -> dict[str, str]:
@@ -116,58 +40,126 @@ def load_table(table: Table | None, encoding: str | None) -> dict[str, str]:
     return {k: v for path in as_list(table) for k, v in read_mapping(path, encoding).items()}
 
 
-def choose_normalizer(
-    name: str,
-    references: Mapping[str, Sequence[str]],
-    recognised: Sequence[str],
-    case: str,
-    unit: str,
-    ignore: PathLike | Sequence[str] | None,
-    encoding: str | None,
-) -> Normalizer:
-    """Compares the spelling of the references with some words of the input, `recognised`."""
-    wanted = {word for words in list(references.values())[:5000] for word in words}
-    if references and recognised:
-        _check_encodings(name, wanted, recognised)
-        warn_of_lookalikes(name, wanted, recognised)
-        theirs, ours = casing_of(wanted), casing_of(recognised)
-        if {theirs, ours} == {"lower", "upper"} and case in ("auto", "keep"):
-            action = (
-                "case is ignored. --case keep turns that off"
-                if case == "auto"
-                else "few words will match. --case lower ignores case"
-            )
-            log.warning(
-                "The references are in %s case and the input in %s case, so %s.",
-                theirs,
-                ours,
-                action,
-            )
-            case = str(ours) if case == "auto" else case
-    return Normalizer(case, unit, frozenset(_ignored_words(ignore, encoding)))
+def has_word_ids(lattice: Lattice) -> bool:
+    return isinstance(lattice.vocabulary, NumberedWords) and bool(lattice.word.any())
 
 
-def _ignored_words(ignore: PathLike | Sequence[str] | None, encoding: str | None) -> list[str]:
-    words: list[str] = []
-    for item in as_list(ignore):
-        if os.path.isfile(item):
-            words += read_word_list(item, encoding)
-        elif not isinstance(item, str):
-            raise input_error(item, None, "there is no such file", "Check the name")
-        else:
-            words += [word for part in split_words(item) for word in part.split(",") if word] or [
-                item
-            ]
-    return words
+def refuse_word_ids(name: str, lattices: Iterable[Lattice]) -> None:
+    if any(map(has_word_ids, lattices)):
+        cause = "the lattices hold word ids, and no words.txt was found"
+        raise input_error(name, None, cause, "Give the symbol table as --words")
 
 
-def _check_encodings(name: str, wanted: Iterable[str], recognised: Iterable[str]) -> None:
-    def is_legacy(words: Iterable[str]) -> bool | None:
-        text = "".join(words)
-        return None if text.isascii() else any("\udc80" <= c <= "\udcff" for c in set(text))
-
-    if {is_legacy(wanted), is_legacy(recognised)} == {True, False}:
-        cause = "of these references and the input, one is in UTF-8 and the other is not"
-        raise input_error(
-            name, None, cause, "Name the other encoding with --encoding, such as latin-1 or gbk"
+def arrays_of(given: object, keyword: str) -> Lattice:
+    """What a public `Lattice` holds."""
+    if not isinstance(given, LatticeHolder):
+        raise type_error(
+            keyword, given, "Lattice objects" + " or file names" * (keyword == "inputs")
         )
+    return given._lattice
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """How input is read. The fields are the options of their names."""
+
+    words: PathLike | None = None
+    encoding: str | None = None
+    input_format: str | None = None
+    frame_shift: float = FRAME_SHIFT
+    allow_commands: bool = False
+    scores: Mapping[str, PathLike] | None = None
+
+    @cached_property
+    def options(self) -> FormatOptions:
+        return FormatOptions(
+            load_symbols(self.words, self.encoding), self.encoding, self.allow_commands,
+            self.frame_shift, scores=self.scores or {},
+        )  # fmt: skip
+
+    def open(self, inputs: Iterable[Any], models: Sequence[object] = ()) -> Source:
+        """Each input is a name, a public `Lattice`, or several of those. As a last resort, the
+        symbol table is sought beside the files among `models`."""
+        flat = (
+            item
+            for given in inputs
+            for item in (
+                given
+                if isinstance(given, Iterable) and not isinstance(given, (str, bytes))
+                else [given]
+            )
+        )
+        locations: list[Any] = []
+        options = self.options
+        for is_named, items in groupby(flat, lambda item: is_path(item) or isinstance(item, Input)):
+            if is_named:
+                locations += items
+                continue
+            lattices = [arrays_of(item, "inputs") for item in items]
+            locations.append(Archive.in_memory(lattices))
+            options = with_table_of(lattices[0], options)
+        return open_source(locations, options, self.input_format, models)
+
+    def one(self, given: Any, key: str) -> Lattice:
+        """One utterance, in any form that `SecondPass.decode` takes."""
+        from rescorer.formats import memory
+
+        if isinstance(given, LatticeHolder):
+            return given._lattice
+        if isinstance(given, (list, tuple)):
+            return memory.lattice_from_list(given, key)
+        if meets(given, Fst):
+            return memory.lattice_from_fst(given, key, self.options.words)
+        if isinstance(given, (bytes, bytearray, memoryview)):
+            name, given = "The bytes", BytesInput(bytes(given), key, self.encoding)
+        elif is_path(given):
+            name = os.fspath(given)
+        else:
+            raise usage_error(
+                f"A {type(given).__name__} cannot be decoded. Give a Lattice, bytes, the name of "
+                "a file, a list of hypotheses or a pywrapfst object."
+            )
+        items = list(islice(self.open([given]), 2))
+        if len(items) != 1:
+            cause = "there is more than one utterance" if items else "there is no utterance"
+            raise input_error(name, None, cause, "Give one at a time, as `read_lattices` does")
+        lattice = memory.usable(items[0])
+        refuse_word_ids(name, [lattice])
+        return lattice
+
+
+def with_table_of(lattice: Lattice, options: FormatOptions) -> FormatOptions:
+    """A lattice in memory brings the symbol table that it was read with."""
+    if options.words is None and isinstance(lattice.vocabulary, SymbolTable):
+        return replace(options, words=lattice.vocabulary)
+    return options
+
+
+@contextmanager
+def opened(
+    location: PathLike, encoding: str | None, input_format: str | None, prefer_model: bool = False
+) -> Iterator[tuple[Input | PathLike, bool]]:
+    """The input, and whether it is a model. An FST is a model if it has a cycle."""
+    if parse_specifier(location) or os.path.isdir(location):
+        yield location, False
+        return
+    file = Input(location, encoding)
+    kind = model_format(file)
+    if input_format is not None:
+        yield file, input_format in ("arpa", "carpa", "rescorer") or (prefer_model and bool(kind))
+        return
+    with file.rereadable() if kind == "fst" else nullcontext():
+        yield file, kind is not None and (kind != "fst" or prefer_model or _has_cycle(file))
+
+
+def _has_cycle(file: Input) -> bool:
+    try:
+        parsed = _core.parse_fst(file.read(), 0, limits.GRAMMAR_ARCS.value)
+    except _core.FormatError:
+        return False  # the reader will say what is wrong
+    if parsed is None or parsed[1] < 0:
+        return False
+    _, start, (source, target, *_) = parsed[:3]
+    return (
+        len(source) > limits.LATTICE_ARCS.value or _core.sort_lattice(source, target, start) is None
+    )

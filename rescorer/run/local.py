@@ -5,10 +5,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice
 
+from rescorer.evaluate.outcome import Outcome
 from rescorer.formats.source import Source
-from rescorer.lm.grammar import Grammar
-from rescorer.lm.ngram import NgramModel
-from rescorer.run.pipeline import Numbered, Outcome, Pipeline
+from rescorer.run.pipeline import Numbered, Pipeline
 from rescorer.support import forking
 from rescorer.support.parallel import count_jobs
 
@@ -16,7 +15,7 @@ _WORTH_FORKING = 1 << 19  # bytes of input
 
 
 def run_locally(
-    pipeline: Pipeline, source: Source, items: Iterable[Numbered], jobs: int | None
+    source: Source, jobs: int | None, pipeline: Pipeline, items: Iterable[Numbered]
 ) -> Iterator[Outcome]:
     """`items` are the source's. The outcomes are the same either way."""
     cores, count = count_jobs(jobs), len(source.archives)
@@ -47,16 +46,10 @@ def each_once(outcomes: Iterable[Outcome], source: Source) -> Iterator[Outcome]:
 
 
 def _can_fork(pipeline: Pipeline, source: Source) -> bool:
-    """Lattices are too large to send back, and a user's model may hold threads or a GPU."""
-    rescorer = pipeline.rescorer
-    is_built_in = (
-        rescorer is None
-        or isinstance(rescorer.model, (NgramModel, Grammar))
-        or getattr(rescorer, "neural", True) is None
-    )
+    """Lattices are too large to send back."""
     return (
         forking.is_allowed()
-        and is_built_in
+        and (pipeline.rescorer is None or pipeline.rescorer.can_fork)
         and not pipeline.keep_lattices
         and not source.options.scores
         and all(archive.file.is_file for archive in source.archives)

@@ -1,58 +1,112 @@
-"""Picks the way to rescore that suits a model."""
+"""The one way to set up models: from a file, a name or an object to a rescorer."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+import os
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
 
-from rescorer.engine.rescoring import DEFAULT_PATHS, OldModel, Rescored, Rescorer
-from rescorer.engine.weights import Weights
-from rescorer.lattice import Lattice
-from rescorer.support.errors import RescorerError
+from rescorer.engine.rescoring import DEFAULT_PATHS, OldModel, Rescorer, Rescoring
+from rescorer.files.input import Input
+from rescorer.formats.models.detect import model_format, read_model
+from rescorer.formats.symbols import SymbolTable
+from rescorer.lm.base import BaseModel
+from rescorer.lm.grammar import Grammar
+from rescorer.lm.ngram import NgramModel
+from rescorer.lm.protocol import Model, SentenceModel
+from rescorer.lm.queries import LanguageModel
+from rescorer.support.arguments import PathLike, is_path
+from rescorer.support.errors import log, usage_error
 
-
-class Rescoring(Protocol):
-    @property
-    def model(self) -> object: ...
-
-    def __call__(
-        self, lattice: Lattice, weights: Weights, earlier: Sequence[Sequence[str]] = ()
-    ) -> Rescored: ...
-
-
-def is_system(model: object) -> bool:
-    """Asks without importing the class, which plain rescoring should not wait for."""
-    return hasattr(model, "combination") and hasattr(model, "columns")
+ModelLike = PathLike | LanguageModel | Model | SentenceModel | Callable[..., Any]
 
 
-def make_rescorer(
+def is_model_name(value: object) -> bool:
+    """Whether it is `hf:NAME` or `py:module:object`, and not a file that is so called."""
+    return isinstance(value, str) and value[:3] in ("hf:", "py:") and not os.path.exists(value)
+
+
+def resolve_model(
     model: Any,
-    old: OldModel,
+    words: SymbolTable | None = None,
+    fallback: SymbolTable | None = None,
+    encoding: str | None = None,
     case: str = "auto",
-    oov_penalty: float = 0.0,
-    paths: int = DEFAULT_PATHS,
-    domain: Mapping[str, str] | str | None = None,
-) -> Rescoring:
-    """`domain` is for a system: each utterance's domain, or the one domain of all."""
-    if not is_system(model):
-        return Rescorer(model, old, case, oov_penalty, paths)
-    from rescorer.system.rescorer import SystemRescorer
+) -> BaseModel:
+    """A model from its file, its name, or a user's function or object.
 
-    if isinstance(domain, str) and domain not in model.domains:
-        raise RescorerError(
-            f"The system has no domain {domain!r}. Choose one of: {', '.join(model.domains)}."
+    A built-in model is returned as it is. `case` says how to write words for a neural model.
+    """
+    if isinstance(model, BaseModel):
+        return model
+    if is_model_name(model) and model.startswith("hf:"):
+        return load_neural_named(model, case)
+    if is_path(model) and os.path.isfile(os.path.join(model, "system")):  # `auto`'s folder
+        model = os.path.join(model, "system")
+    if isinstance(model, Input) or (is_path(model) and not is_model_name(model)):
+        file = model if isinstance(model, Input) else Input(model, encoding)
+        if model_format(file) == "kenlm":
+            from rescorer.formats.models.kenlm_file import read_kenlm
+
+            return read_kenlm(file)
+        return read_model(file, words, fallback)
+    from rescorer.lm.callbacks import as_model
+    from rescorer.lm.imported import import_object, made_by
+
+    name = model if isinstance(model, str) else None
+    thing = made_by(import_object(name) if name else model, name)
+    if is_path(thing) and not (isinstance(thing, str) and thing.startswith("py:")):
+        return resolve_model(thing, words, fallback, encoding, case)
+    if (kenlm := sys.modules.get("kenlm")) and isinstance(thing, kenlm.Model):
+        from rescorer.formats.models.kenlm_file import wrap_kenlm
+
+        return wrap_kenlm(thing)
+    return as_model(thing, name)
+
+
+def resolve_old_model(old_lm: Any, words: SymbolTable | None, encoding: str | None) -> OldModel:
+    if old_lm is None or (isinstance(old_lm, str) and old_lm in ("graph", "none")):
+        return old_lm  # type: ignore[return-value]
+    model = resolve_model(old_lm, None, words, encoding)
+    if isinstance(model, NgramModel):
+        return Grammar.from_ngram(model)
+    if not isinstance(model, Grammar):
+        raise usage_error(
+            "--old-lm must be the G.fst or the ARPA file that was decoded with, or graph, or none."
         )
-    domains = domain if isinstance(domain, str) else {**model.utt2domain, **(domain or {})}
-    neural = None if model.neural is None else load_system_neural(model.neural, case)
-    return SystemRescorer(model, old, case, domains, neural, oov_penalty)
+    return model
 
 
-def load_system_neural(name: str, case: str) -> Any:
+@dataclass(frozen=True, eq=False)
+class Models:
+    """Which model comes off and which goes on. The fields are the options of their names."""
+
+    lm: Any
+    old_lm: Any = None
+    case: str = "auto"
+    oov_penalty: float = 0.0
+    paths: int = DEFAULT_PATHS
+    domain: Mapping[str, str] | str | None = None  # of each utterance, or the one of all
+    encoding: str | None = None
+
+    def load(self, table: SymbolTable | None = None, neural: BaseModel | None = None) -> Rescoring:
+        """`table` is the lattices'. `neural` stands in for the model that a system names."""
+        old = resolve_old_model(self.old_lm, table, self.encoding)
+        model: Any = resolve_model(self.lm, None, table, self.encoding, self.case)
+        if model.is_system:
+            from rescorer.system.rescorer import SystemRescorer
+
+            if neural is None and model.neural is not None:
+                neural = load_neural_named(model.neural, self.case)
+            return SystemRescorer(model, old, self.case, self.domain, neural, self.oov_penalty)
+        if isinstance(self.domain, str):
+            raise usage_error("Only a system from `auto` has domains. Leave `domain` out.")
+        if self.domain:
+            log.warning("--utt2domain has no effect, since only a system from `auto` has domains.")
+        return Rescorer(model, old, self.case, self.oov_penalty, self.paths)
+
+
+def load_neural_named(name: str, case: str) -> BaseModel:
     from rescorer.lm.neural.model import load_neural
 
     return load_neural(name.removeprefix("hf:"), case)
-
-
-def tuned_decoding(model: Any) -> tuple[Weights, bool] | None:
-    """The weights that were tuned for a system, and whether it decodes by MBR."""
-    if not is_system(model):
-        return None
-    return Weights(model.lmwt, model.wip, sharpness=model.sharpness), model.mbr

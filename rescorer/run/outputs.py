@@ -2,31 +2,56 @@
 
 import os
 from contextlib import ExitStack
-from types import TracebackType
-from typing import IO, TYPE_CHECKING
+from dataclasses import dataclass
+from typing import IO
 
 from rescorer import _core
 from rescorer.engine.mbr import confusion_network
 from rescorer.engine.weights import Weights
+from rescorer.evaluate.outcome import Outcome
 from rescorer.evaluate.result import Result
-from rescorer.files.input import PathLike
 from rescorer.files.output import open_output, suffix_of
 from rescorer.formats.base import LatticeFormat
 from rescorer.formats.kaldi.reader import is_word_aligned
 from rescorer.formats.keyed_text import plain_key, ranked_lines
-from rescorer.formats.lists import TimedWord
 from rescorer.formats.lossy import LossyConverter, needs_weights
 from rescorer.formats.registry import all_formats, format_named
 from rescorer.formats.source import Source, open_writer, output_format
 from rescorer.formats.transcripts.ctm import ctm_lines
 from rescorer.formats.transcripts.sausages import format_json_slots, format_posteriors
-from rescorer.lattice import Lattice
-from rescorer.run.pipeline import Outcome, Pipeline
+from rescorer.lattice import Lattice, TimedWord
+from rescorer.support.arguments import PathLike
 from rescorer.support.errors import log
 from rescorer.text.vocabulary import encode, split_words
 
-if TYPE_CHECKING:
-    from rescorer.run.batch import Request
+
+@dataclass(frozen=True)
+class OutputFiles:
+    """What to write. The fields are the options of their names."""
+
+    hyp: PathLike | None = None
+    nbest: int | None = None
+    ctm: PathLike | None = None
+    sausages: PathLike | None = None
+    output: PathLike | None = None
+    to: str | None = None
+    report: PathLike | None = None
+
+    @property
+    def single(self) -> list[PathLike | None]:
+        """All but `output`, which may be a specifier."""
+        return [self.hyp, self.ctm, self.sausages, self.report]
+
+    def need_best_point(self, source: Source) -> bool:
+        """Whether some output depends on the weights, which are known only after a first pass."""
+        return (
+            any(wish is not None for wish in (self.ctm, self.nbest, self.sausages))
+            or (self.hyp is not None and suffix_of(self.hyp) == ".ctm")
+            or (
+                self.output is not None
+                and needs_weights(output_format(self.output, self.to, source))
+            )
+        )
 
 
 def _is_folder(location: PathLike) -> bool:
@@ -68,9 +93,10 @@ class _Sink:
         self.fit = LossyConverter(kind, nbest, rerank=True)
 
 
-class Outputs:
-    def __init__(self, request: "Request", source: Source) -> None:
-        self.request = request
+class Outputs(ExitStack):
+    def __init__(self, files: OutputFiles, source: Source, beam: float | None) -> None:
+        super().__init__()
+        self.files, self._beam = files, beam
         self._early: list[_Sink] = []
         self._late: list[_Sink] = []  # these wait for the weights
         self._timed: list[IO[bytes]] = []
@@ -79,22 +105,22 @@ class Outputs:
         self._untimed = False
         self._verdicts: set[bool | None] = set()  # on whether the words are aligned
         with ExitStack() as stack:
-            if request.ctm is not None:
-                self._timed.append(stack.enter_context(open_output(request.ctm)))
+            if files.ctm is not None:
+                self._timed.append(stack.enter_context(open_output(files.ctm)))
             self._sausages = None
-            if request.sausages is not None:
-                self._sausages = stack.enter_context(open_output(request.sausages))
-            if request.hyp is not None:
-                self._open_hypotheses(stack, request.hyp, source)
-            if request.output is not None:
-                kind = output_format(request.output, request.to, source)
-                is_late = request.nbest is not None or needs_weights(kind)
-                sink = _Sink(stack, request.output, kind, source, request.nbest)
+            if files.sausages is not None:
+                self._sausages = stack.enter_context(open_output(files.sausages))
+            if files.hyp is not None:
+                self._open_hypotheses(stack, files.hyp, source)
+            if files.output is not None:
+                kind = output_format(files.output, files.to, source)
+                is_late = files.nbest is not None or needs_weights(kind)
+                sink = _Sink(stack, files.output, kind, source, files.nbest)
                 (self._late if is_late else self._early).append(sink)
-            self._stack = stack.pop_all()
+            self.push(stack.pop_all())
 
     def _open_hypotheses(self, stack: ExitStack, location: PathLike, source: Source) -> None:
-        nbest = self.request.nbest
+        nbest = self.files.nbest
         if suffix_of(location) in ("", ".txt") and not _is_folder(location):
             self._hyp_text = stack.enter_context(open_output(location))
         elif nbest is None and suffix_of(location) == ".ctm":
@@ -103,29 +129,6 @@ class Outputs:
             self._hyp = _Sink(stack, location, _hypothesis_format(location), source, None)
         else:
             self._late.append(_Sink(stack, location, _hypothesis_format(location), source, nbest))
-
-    def __enter__(self) -> "Outputs":
-        return self
-
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        trace: TracebackType | None,
-    ) -> None:
-        self._stack.__exit__(kind, error, trace)
-
-    @staticmethod
-    def need_best_point(request: "Request", source: Source) -> bool:
-        """Whether some output depends on the weights, which are known only after a first pass."""
-        return (
-            any(wish is not None for wish in (request.ctm, request.nbest, request.sausages))
-            or (request.hyp is not None and suffix_of(request.hyp) == ".ctm")
-            or (
-                request.output is not None
-                and needs_weights(output_format(request.output, request.to, source))
-            )
-        )
 
     def write_lattice(self, outcome: Outcome) -> None:
         if outcome.lattice is None:
@@ -137,16 +140,16 @@ class Outputs:
         lattice = outcome.lattice
         if lattice is None:
             return
-        if self._hyp_text and self.request.nbest is not None:
-            strings = _nbest_strings(lattice, weights, self.request.nbest)
+        if self._hyp_text and self.files.nbest is not None:
+            strings = _nbest_strings(lattice, weights, self.files.nbest)
             self._hyp_text.write(ranked_lines(lattice.key, strings))
         for sink in self._late:
             sink.write(sink.fit(lattice, weights, weights), outcome.archive)
         if not (self._timed or self._sausages):
             return
-        network = confusion_network(lattice, weights, mbr, self.request.beam)
-        if self._sausages and self.request.sausages is not None:
-            is_json = suffix_of(self.request.sausages) in (".json", ".jsonl")
+        network = confusion_network(lattice, weights, mbr, self._beam)
+        if self._sausages and self.files.sausages is not None:
+            is_json = suffix_of(self.files.sausages) in (".json", ".jsonl")
             write = format_json_slots if is_json else format_posteriors
             self._sausages.write(write(lattice.key, network.slots()))
         if self._timed:
@@ -157,8 +160,8 @@ class Outputs:
             for stream in self._timed:
                 stream.write(encode(ctm_lines(lattice.key, words)))
 
-    def write_result(self, result: Result, pipeline: Pipeline) -> None:
-        if self._hyp_text and self.request.nbest is None:
+    def write_result(self, result: Result) -> None:
+        if self._hyp_text and self.files.nbest is None:
             lines = (f"{plain_key(key)} {text}" for key, text in result.hypotheses.items())
             self._hyp_text.writelines(encode(line.rstrip(" ") + "\n") for line in lines)
         if self._hyp:
@@ -166,7 +169,7 @@ class Outputs:
                 path = Lattice.from_hypotheses(key, [split_words(text)], [0], costs="none")
                 self._hyp.write(path, 0)
         for sink in self._early + self._late:
-            if not (sink.fit.kind.one_best or self.request.nbest):
+            if not (sink.fit.kind.one_best or self.files.nbest):
                 sink.fit.warn()
         if self._untimed:
             log.warning("The input has no times, so those in the CTM only keep the words in order.")

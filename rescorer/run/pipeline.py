@@ -1,54 +1,25 @@
 """What happens to each utterance: rescore, decode over the grid, count errors."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import chain
 
 import numpy as np
 
 from rescorer.engine.mbr import confusion_network
-from rescorer.engine.rescoring import Rescored
+from rescorer.engine.rescoring import Rescored, Rescoring
 from rescorer.engine.search import best_strings
 from rescorer.engine.weights import Grid
-from rescorer.evaluate.error_rate import ErrorRate, Normalizer, count_line_errors, error_rate
+from rescorer.evaluate.error_rate import Normalizer, count_line_errors, error_rate
 from rescorer.evaluate.oracle import oracle_words
+from rescorer.evaluate.outcome import Decoded, Outcome
 from rescorer.lattice import Failure, Lattice, LatticeError
-from rescorer.lm.protocol import is_contextual
-from rescorer.run.models import Rescoring
-from rescorer.support.arrays import Ints
 from rescorer.support.parallel import ordered_map
 from rescorer.text.vocabulary import split_words
 
 _BATCH_ARCS, _BATCH_LATTICES = 4000, 32  # enough work to be worth handing to a thread
 
 Numbered = tuple[int, Lattice | Failure]
-
-
-@dataclass(eq=False)
-class Decoded:
-    """One utterance's hypotheses over a grid."""
-
-    texts: str  # the distinct hypotheses, one a line
-    choice: Ints  # which each grid point takes
-    errors: Ints | None  # insertions, deletions and substitutions of each distinct hypothesis
-
-    def text(self, point: int) -> str:
-        return self.texts.split("\n")[self.choice[point]]
-
-
-@dataclass(eq=False)
-class Outcome:
-    """All that is kept of an utterance. `lattice` is there only until it is written."""
-
-    key: str
-    archive: int
-    decoded: Decoded | None = None
-    baseline: Decoded | None = None
-    oracle: ErrorRate | None = None
-    failure: str | None = None
-    lattice: Lattice | None = None
-    approximate: bool = False
-    arcs: tuple[int, int, int] = (0, 0, 0)  # with a word; unknown to the new model; to the old
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +38,7 @@ class Pipeline:
 
     def run(self, items: Iterable[Numbered], jobs: int | None) -> Iterator[Outcome]:
         """The outcomes, in the order of the input."""
-        if self.rescorer and self.recordings and is_contextual(self.rescorer.model):
+        if self.rescorer and self.recordings and self.rescorer.model.is_contextual:
             return self._run_in_turn(items)
         return chain.from_iterable(ordered_map(self._process_batch, _batches(items), jobs))
 
@@ -75,10 +46,10 @@ class Pipeline:
         return [self.process(item, archive) for archive, item in batch]
 
     def _run_in_turn(self, items: Iterable[Numbered]) -> Iterator[Outcome]:
-        heard: dict[str, list[list[str]]] = {}
+        said: dict[str, list[list[str]]] = {}
         for archive, item in items:
             recording = self.recordings.get(item.key)
-            earlier = [] if recording is None else heard.setdefault(recording, [])
+            earlier = [] if recording is None else said.setdefault(recording, [])
             outcome = self.process(item, archive, tuple(earlier))
             if outcome.decoded is not None:
                 earlier.append(split_words(outcome.decoded.text(self.grid.default)))
@@ -104,7 +75,7 @@ class Pipeline:
             baseline = self._decode(lattice, self.baseline_grid, self.baseline_mbr)
         result = Rescored(lattice)
         if self.rescorer is not None:
-            result = self.rescorer(lattice, self.grid.points[self.grid.default], earlier)
+            result = self.rescorer(lattice, self.grid.default_point, earlier)
         decoded = self._decode(result.lattice, self.grid, self.mbr)
         return Outcome(
             lattice.key, archive, decoded, baseline, oracle, None,
@@ -125,10 +96,6 @@ class Pipeline:
         if reference is None:
             return Decoded(texts, choice, None)
         return Decoded(texts, choice, count_line_errors(reference, self.normalize.lines(texts)))
-
-
-def without_lattice(outcome: Outcome) -> Outcome:
-    return outcome if outcome.lattice is None else replace(outcome, lattice=None)
 
 
 def _batches(items: Iterable[Numbered]) -> Iterator[list[Numbered]]:

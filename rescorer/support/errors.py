@@ -2,31 +2,93 @@
 
 import importlib
 import logging
+import re
 from types import ModuleType
 
 log = logging.getLogger("rescorer")
 
+# Messages are written with flags. Text in quotes is the user's, and in backticks a whole command.
+_FLAG = re.compile(
+    r"""(?<!\w)'[^']*'(?!\w)|"[^"]*"|`[^`]*`|(?<![^\s(])--([a-z][a-z0-9-]*[a-z0-9])(?![\w/=-])"""
+    r"(?: (graph|none|keep|lower|present|kaldi-nbest|kaldi|fst|A2)\b)?"
+)
+_KEYWORDS = {"from": "input_format", "ids": "ids=True", "no-ids": "ids=False"}
+
 
 class RescorerError(Exception):
-    """Bad usage or input. The message names the file, the place, the cause and the remedy."""
+    """Bad usage or input. The message names the file, the place, the cause and the remedy.
+
+    Example:
+        >>> try:
+        ...     rescorer.train("demo/domain.txt", order=0)
+        ... except rescorer.RescorerError as error:
+        ...     print(error)
+        `order` is 0, but it must be from 1 to 32.
+    """
+
+
+def with_keywords(text: str) -> str:
+    """A message as a Python caller needs it: `--old-lm graph` becomes `old_lm="graph"`."""
+
+    def keyword(match: re.Match[str]) -> str:
+        flag, value = match.groups()
+        if flag is None:
+            return match[0]
+        name = _KEYWORDS.get(flag, flag.replace("-", "_"))
+        return f'`{name}="{value}"`' if value else f"`{name}`"
+
+    return _FLAG.sub(
+        keyword,
+        text.replace(". --debug", ". The traceback").replace("; --debug", "; the traceback"),
+    )
+
+
+def with_flags(said: BaseException | logging.LogRecord) -> str:
+    """The message of an error or a log record, as it was written for the command line."""
+    plain = said.getMessage() if isinstance(said, logging.LogRecord) else str(said)
+    return vars(said).get("_with_flags", plain)
+
+
+def _name_keywords(record: logging.LogRecord) -> bool:
+    vars(record)["_with_flags"] = message = record.getMessage()
+    record.msg, record.args = with_keywords(message), ()
+    return True
+
+
+log.addFilter(_name_keywords)
+
+
+def usage_error(message: str, where: str = "") -> RescorerError:
+    """Every error of ours is made here. `where` is a file's name, which stays as it is."""
+    error = RescorerError(where + with_keywords(message))
+    vars(error)["_with_flags"] = where + message
+    return error
 
 
 def input_error(name: object, place: str | int | None, cause: str, remedy: str) -> RescorerError:
     """The error for a fault in a file. A number as `place` is a line, counted from 1."""
     where = "" if place is None else f", line {place}" if isinstance(place, int) else f", {place}"
-    return RescorerError(f"{name}{where}: {cause}. {remedy}.")
+    return usage_error(f"{cause}. {remedy}.", f"{name}{where}: ")
+
+
+def type_error(keyword: str, value: object, wanted: str) -> TypeError:
+    return TypeError(f"`{keyword}` must be {wanted}, not {type(value).__name__} ({value!r:.50}).")
 
 
 def check_range(option: str, value: float, low: float, high: float = float("inf")) -> None:
     """Refuses a parameter outside [low, high], and one that is not finite."""
-    if not low <= value <= high or value == float("inf"):
+    try:
+        is_sound = low <= value <= high and value != float("inf")
+    except (TypeError, ValueError):
+        raise type_error(with_keywords(option).strip("`"), value, "a number") from None
+    if not is_sound:
         allowed = f"at least {low:g}" if high == float("inf") else f"from {low:g} to {high:g}"
-        raise RescorerError(f"{option} is {value:g}, but it must be {allowed}.")
+        raise usage_error(f"{option} is {value:g}, but it must be {allowed}.")
 
 
 def check_choice(option: str, value: object, choices: tuple[str, ...]) -> None:
     if value not in choices:
-        raise RescorerError(f"{option} is {value!r}, but it must be one of: {', '.join(choices)}.")
+        raise usage_error(f"{option} is {value!r}, but it must be one of: {', '.join(choices)}.")
 
 
 def import_extra(module: str, extra: str) -> ModuleType:
@@ -34,7 +96,7 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise RescorerError(
+        raise usage_error(
             f"This needs the package {module}, which cannot be imported ({error}). "
             f"Add it, in rescorer's source folder, with: pip install '.[{extra}]'"
         ) from error

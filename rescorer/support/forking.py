@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NoReturn, TypeVar
 
 from rescorer.support import progress
-from rescorer.support.errors import log
+from rescorer.support.errors import log, with_flags
 
 R = TypeVar("R")
 
@@ -101,7 +101,7 @@ class _Collector(logging.Handler):
         self.messages: list[tuple[int, str]] = []
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.messages.append((record.levelno, record.getMessage()))
+        self.messages.append((record.levelno, with_flags(record)))
 
 
 def _serve(work: Callable[[int], Any], queue: int, output: int, lifeline: int) -> NoReturn:

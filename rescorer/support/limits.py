@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 
-from rescorer.support.errors import RescorerError
+from rescorer.support.errors import usage_error
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Limit:
         if text is None:
             return self.default
         if not (text.isascii() and text.isdigit() and 0 < int(text) < 2**31 - 1):
-            raise RescorerError(f"{self.variable} is {text!r}. Set it to a number below 2^31.")
+            raise usage_error(f"{self.variable} is {text!r}. Set it to a number below 2^31.")
         return int(text)
 
     @property

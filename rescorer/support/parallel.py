@@ -5,8 +5,6 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
-from rescorer.support.errors import check_range
-
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -14,7 +12,6 @@ R = TypeVar("R")
 def count_jobs(jobs: int | None) -> int:
     """The number of threads: as asked, or one for each core that this process may use."""
     if jobs is not None:
-        check_range("--jobs", jobs, 1, 1024)
         return jobs
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))

@@ -5,7 +5,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-from rescorer.support.errors import RescorerError
+from rescorer.support.errors import usage_error
 
 METHODS, FORMATS = "rescorer.methods", "rescorer.formats"
 
@@ -23,7 +23,7 @@ def load_plugin(group: str, name: str) -> Any:
     try:
         return entry.load()
     except Exception as error:
-        raise RescorerError(
+        raise usage_error(
             f"The plug-in {name!r} ({entry.value}) cannot be loaded: {error!r}. "
             "Reinstall or remove its package."
         ) from error

@@ -1,70 +1,34 @@
-"""A system: the models that `auto` built, the scores that they give, and the tuned weights."""
+"""A system: the models that `auto` built, and the tuned weights of their columns."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from rescorer.lm.base import BaseModel, WordModel
 from rescorer.lm.grammar import Grammar
 from rescorer.lm.ngram import NgramModel
-from rescorer.lm.storable import storable
-from rescorer.support.arrays import Array, Doubles, Floats, Ints
+from rescorer.lm.storable import OPTIONAL, storable
+from rescorer.support.arrays import Doubles, Ints
+from rescorer.support.errors import usage_error
+from rescorer.system.columns import NEURAL, Rows, available, model_columns
 from rescorer.system.combination import MIXTURE, Combination
+from rescorer.system.parts import HISTORY, Domain
 from rescorer.system.recording import Documents, ExpectedCounts
-from rescorer.text.vocabulary import UNKNOWN, Vocabulary
+from rescorer.text.corpus import Corpus
+from rescorer.text.vocabulary import Vocabulary
 
-HISTORY = 3  # words before each word that the columns depend on
-_RECORDING_PRIOR = 1500  # words
-_RARE_CLASS = 1e-5  # a class of unseen words must not give any of them its whole probability
-
-# The columns that the engine always adds to those of `System.columns`.
-ENGINE_COLUMNS = ("pronunciation", "first pass", "words", "letters")
-
-
-def score_rows(model: NgramModel, rows: Array) -> Floats:
-    """The log probability of each row's last word after the words before it."""
-    return model.native.score_rows(np.ascontiguousarray(rows, np.int32).ravel(), rows.shape[1])
-
-
-@storable("word classes")
-@dataclass(eq=False)
-class WordClasses:
-    """P(w | h) = P(class of w | classes of h) × P(w | class of w). This holds the first factor."""
-
-    class_of: Ints = field(repr=False)
-    ngrams: NgramModel
-
-    def __post_init__(self) -> None:
-        if self.class_of.min() < 0 or self.class_of.max() >= len(self.ngrams.vocabulary):
-            raise ValueError("a word's class does not exist")
-
-
-@storable("domain")
-@dataclass(eq=False)
-class Domain:
-    """The models of one text, over the system's vocabulary and classes."""
-
-    ngrams: NgramModel
-    unigram: Floats = field(repr=False)  # probabilities
-    classes: Sequence[WordClasses]
-
-    def __post_init__(self) -> None:
-        sizes = {len(self.unigram), *(len(classes.class_of) for classes in self.classes)}
-        if sizes != {len(self.ngrams.vocabulary)} or not self.unigram.min() > 0:
-            raise ValueError("a domain's models differ in vocabulary")
-
-    @cached_property
-    def class_masses(self) -> list[Doubles]:
-        return [
-            np.maximum(np.bincount(c.class_of, self.unigram), _RARE_CLASS) for c in self.classes
-        ]
+# The columns whose trained parts have a field of their own in the file.
+OWN_FIELDS = {"distant": "distant", "retrieved ratio": "documents"}
 
 
 @storable("system")
 @dataclass(eq=False)
-class System:
-    """docs/auto.md describes the columns. Their names and meanings are part of the file format."""
+class System(BaseModel):
+    """The names of the fields are part of the file format."""
+
+    is_system = True
 
     general: Domain  # of all the text
     domains: Mapping[str, Domain]
@@ -83,16 +47,25 @@ class System:
     paths: int = 30  # that the neural model scores
     utt2doc: Mapping[str, str] = field(default_factory=dict, repr=False)
     utt2domain: Mapping[str, str] = field(default_factory=dict, repr=False)
+    models: Sequence[WordModel] = field(default=(), repr=False, metadata={OPTIONAL: True})  # --lm
+    # What the trainers of columns made, by the column's name, OWN_FIELDS aside.
+    parts: Mapping[str, Any] = field(default_factory=dict, repr=False, metadata={OPTIONAL: True})
 
     def __post_init__(self) -> None:
+        self.vocabulary: Vocabulary = self.general.ngrams.vocabulary
         shapes = {(len(d.unigram), len(d.classes)) for d in (self.general, *self.domains.values())}
         others = {len(self.distant.vocabulary) if self.distant else len(self.vocabulary)}
         others.add(len(self.documents.first) - 1 if self.documents else len(self.vocabulary))
         if len(shapes) > 1 or others != {len(self.vocabulary)}:
             raise ValueError("the system's models differ in vocabulary")
-        known = {*self.columns(np.ones((1, HISTORY + 1), np.int32), None, None), *ENGINE_COLUMNS}
+        own = {name: getattr(self, held) for name, held in OWN_FIELDS.items()}
+        trained = {name: part for name, part in (own | {**self.parts}).items() if part is not None}
+        self._available = list(available(len(self.general.classes), trained))
+        self.columns(np.ones((1, HISTORY + 1), np.int32), None, None)  # fails on a damaged part
+        added = [c for i, _ in enumerate(self.models, 1) for c in model_columns(i)]
+        known = {"words", *(c.name for c in (*added, *(c for c, _ in self._available)))} - {MIXTURE}
         # The guide picks the paths for the neural model, so it comes before that column.
-        later = known if self.neural is None else {*known, "neural"}
+        later = known if self.neural is None else {*known, NEURAL.name}
         for weights, columns in ((self.guide, known), (self.combination, later)):
             used = {*weights.mixture, *(weights.linear.keys() - {MIXTURE})}
             if MIXTURE not in weights.linear or not used <= columns:
@@ -104,10 +77,6 @@ class System:
         if too_small.any() or not (np.abs(numbers) < 1e6).all() or self.paths < 1:
             raise ValueError("a weight is out of range")
 
-    @property
-    def vocabulary(self) -> Vocabulary:
-        return self.general.ngrams.vocabulary
-
     def likeliest_domain(self, counts: ExpectedCounts) -> str | None:
         """The domain whose words fit best, unless the general text fits better than any."""
         words, best, name = counts.words, 0.0, None
@@ -118,38 +87,17 @@ class System:
                 best, name = fit, candidate
         return name
 
-    def columns(
-        self, rows: Ints, name: str | None, counts: ExpectedCounts | None
-    ) -> dict[str, Array]:
+    def columns(self, ngrams: Ints, name: str | None, counts: ExpectedCounts | None) -> Rows:
         """Scores of each row's last word, in a domain and after a recording's other utterances."""
-        general, word = self.general, rows[:, -1]
-        domain = general if name is None else self.domains[name]
-        unknown = word == UNKNOWN
-        prior = domain.unigram[word].astype(np.float64)
-        unigram = np.log(general.unigram[word])
-        columns: dict[str, Array] = {"unknown": unknown, "unigram": unigram}
-        columns["domain ratio"] = np.log(prior) - unigram
-        for label, text, base in (("general", general, unigram), ("domain", domain, np.log(prior))):
-            offset = unknown * text.ngrams.unknown_offset
-            columns[label] = score_rows(text.ngrams, rows) + offset
-            columns[f"{label} context"] = columns[label] - base
-            columns[f"{label} bigram"] = score_rows(text.ngrams, rows[:, -2:]) + offset - base
-        for i, (shared, own) in enumerate(zip(general.classes, domain.classes, strict=True)):
-            classes = shared.class_of[rows]
-            mass = np.log(domain.class_masses[i][classes[:, -1]])
-            # The word's share of its class is the domain's in both: that is what finds names.
-            columns[f"classes {i}"] = score_rows(shared.ngrams, classes) + np.log(prior) - mass
-            columns[f"domain classes {i}"] = score_rows(own.ngrams, classes) + np.log(prior) - mass
-        if general.classes:
-            columns["class context"] = columns["classes 0"] - np.log(prior)
-        if self.distant is not None:
-            columns["distant"] = score_rows(self.distant, rows[:, [-3, -1]]) - unigram
-        columns["cache"] = np.log(counts.bigram(rows[:, -2], word, prior) if counts else prior)
-        columns["recording ratio"] = (
-            np.log(counts.unigram(word, prior, _RECORDING_PRIOR) / prior) if counts else 0 * prior
+        domain = self.general if name is None else self.domains[name]
+        rows = Rows(ngrams, self.general, domain, counts)
+        for column, part in self._available:
+            if column.score is not None:
+                rows[column.name] = column.score(rows, part)
+        return rows
+
+    def _score_side_by_side(self, corpus: Corpus) -> Doubles:
+        raise usage_error(
+            "A system's scores are not probabilities, so it has no perplexity and scores no text. "
+            "Measure its WER with `rescore`."
         )
-        if self.documents is not None:
-            columns["retrieved ratio"] = (
-                self.documents.log_ratio(counts, word, general.unigram) if counts else 0 * prior
-            )
-        return columns

@@ -8,16 +8,26 @@ from typing import Any
 import numpy as np
 
 from rescorer.engine.binding import SKIP, Binder
-from rescorer.engine.expand import ModelError, call_model, checked_log_probs
-from rescorer.engine.rescoring import OldModel, OldModelRemover, Rescored, explain_model_error
+from rescorer.engine.rescoring import (
+    OldModel,
+    OldModelRemover,
+    Rescored,
+    Rescorer,
+    Rescoring,
+    Tuned,
+    explain_model_error,
+)
 from rescorer.engine.search import best_path, posteriors, prune
 from rescorer.engine.weights import Weights
 from rescorer.lattice import Failure, Lattice
-from rescorer.lm.protocol import for_utterance
+from rescorer.lm.checks import ModelError, call_model, checked_log_probs
 from rescorer.support.arrays import Array, Floats
+from rescorer.support.errors import usage_error
 from rescorer.support.parallel import ordered_map
+from rescorer.system.columns import NEURAL, model_columns
 from rescorer.system.histories import distinct_rows, split_by_history
-from rescorer.system.model import HISTORY, System
+from rescorer.system.model import System
+from rescorer.system.parts import HISTORY
 from rescorer.system.recording import ExpectedCounts
 from rescorer.system.sentence_scores import spread_sentence_scores
 from rescorer.text.vocabulary import END, UNKNOWN
@@ -25,6 +35,7 @@ from rescorer.text.vocabulary import END, UNKNOWN
 _INPUT_ARCS, _EXPANDED_ARCS, _KEPT_ARCS = 20_000, 400_000, 8_000
 _BEAM = 10.0  # under the guide's weights
 _LEAST_POSTERIOR = 1e-3
+_LARGEST_SCORE = 20.0  # of an added model, or of its ratio: a boost has no bound, nor has a refusal
 _EARLIER = 8  # utterances that a neural model is offered as context
 
 
@@ -37,8 +48,12 @@ class _Utterance:
     earlier: Sequence[Sequence[str]]
 
 
-class SystemRescorer:
-    """A system's second pass. Call `collect_counts` first, to let utterances learn from their recording."""
+class SystemRescorer(Rescoring):
+    """A system's second pass. After `collect_counts`, utterances learn from their recording."""
+
+    looks_ahead = True
+    model: System
+    tuned: Tuned
 
     def __init__(
         self,
@@ -50,11 +65,20 @@ class SystemRescorer:
         oov_penalty: float = 0.0,
     ) -> None:
         """`domains` is each utterance's domain, or the one domain of all."""
-        self.model, self.domains, self.neural = system, domains, neural
-        self.oov_penalty = oov_penalty
-        self._remove = OldModelRemover(system.old if old is None else old, case)  # type: ignore[arg-type]
-        self._bind = Binder(system, case)
+        if isinstance(domains, str) and domains not in system.domains:
+            names = ", ".join(system.domains)
+            raise usage_error(f"The system has no domain {domains!r}. Choose one of: {names}.")
+        self.domains = (
+            domains if isinstance(domains, str) else {**system.utt2domain, **(domains or {})}
+        )
+        self.model, self.neural, self.oov_penalty = system, neural, oov_penalty
+        self.can_fork = neural is None
         self._first_pass = Weights(*system.first_pass)  # type: ignore[arg-type]
+        weights = Weights(system.lmwt, system.wip, sharpness=system.sharpness)
+        self.tuned = Tuned(weights, self._first_pass, system.mbr, system.utt2doc)
+        self._remove = OldModelRemover(system.old if old is None else old, case)  # type: ignore[arg-type]
+        self._bind = Binder(system.vocabulary, case)
+        self._added = [Rescorer(model, "none", case) for model in system.models]
         self._utterances: dict[str, _Utterance] = {}
         self._recordings: dict[str, ExpectedCounts] = {}
 
@@ -96,9 +120,9 @@ class SystemRescorer:
     ) -> tuple[str | None, ExpectedCounts | None, Sequence[Sequence[str]]]:
         """The utterance's domain, its recording's other utterances, and the last few of those."""
         system, others, whole = self.model, None, None
-        if known_utterance := self._utterances.get(lattice.key):
-            whole = self._recordings[known_utterance.recording]
-            others, earlier = whole.without(known_utterance.counts), known_utterance.earlier
+        if seen := self._utterances.get(lattice.key):
+            whole = self._recordings[seen.recording]
+            others, earlier = whole.without(seen.counts), seen.earlier
         elif earlier:
             index = system.vocabulary.index
             words = [
@@ -135,20 +159,18 @@ class SystemRescorer:
             "pronunciation": -bare.graph,
             "first pass": bare.graph - bare.extras["graph"],
         }
+        scored = replace(bare, graph=extras.pop("graph"), extras=extras)
+        scored, is_cut = self._with_models(scored, earlier)
         split, rows, merged = split_by_history(
-            replace(bare, graph=extras.pop("graph"), extras=extras),
-            binding.labels(bare),
-            HISTORY,
-            self._first_pass,
-            _EXPANDED_ARCS,
+            scored, binding.labels(scored), HISTORY, self._first_pass, _EXPANDED_ARCS
         )
 
         # Arcs without a word take the last row, which is all zeros.
         spoken = rows[:, -1] != SKIP
         row = np.full(split.num_arcs, -1, np.int32)
         distinct, row[spoken] = distinct_rows(rows[spoken])
-        table = system.columns(distinct, name, counts)
-        table = {label: np.append(column, 0).astype(np.float32) for label, column in table.items()}
+        scores = system.columns(distinct, name, counts)
+        table = {label: np.append(column, 0).astype(np.float32) for label, column in scores.items()}
         used, word = np.unique(split.word, return_inverse=True)
         letters = np.fromiter(map(len, split.vocabulary.spell(used)), np.float32) * (used != 0)
         own = {
@@ -156,6 +178,10 @@ class SystemRescorer:
             "letters": letters[word],
             **split.extras,
         }
+        for number, _ in enumerate(self._added, 1):
+            own_score, ratio = model_columns(number)
+            excess = own[own_score.name] - table["general"][row]
+            own[ratio.name] = excess.clip(-_LARGEST_SCORE, _LARGEST_SCORE)
         carried: dict[str, Array] = {**own, "row": row, "previous": rows[:, -2]}
         graph = system.guide.costs(_Gathered(table, row, own))
         guided = replace(split, graph=graph, extras=carried)
@@ -168,22 +194,38 @@ class SystemRescorer:
         if self.neural is not None:
             score = partial(self._score_sentences, lattice.key, earlier)
             known = system.guide.mixed(columns)
-            columns["neural"] = spread_sentence_scores(
+            columns[NEURAL.name] = spread_sentence_scores(
                 kept, previous, weights.costs(kept), known, system.paths, score
             )
         return Rescored(
             replace(kept, extras=columns),
-            merged or removed.approximate or narrowed is not lattice,
+            merged or is_cut or removed.approximate or narrowed is not lattice,
             int(np.count_nonzero(lattice.word)),
             int(np.count_nonzero(binding.unknown[lattice.word])),
             removed.unexplained,
         )
 
+    def _with_models(
+        self, lattice: Lattice, earlier: Sequence[Sequence[str]]
+    ) -> tuple[Lattice, bool]:
+        """Expands by each added model, for its column. Also says whether any was not exact."""
+        approximate = False
+        for number, put_on in enumerate(self._added, 1):
+            marked = replace(lattice, extras={**lattice.extras, "graph": lattice.graph})
+            result = put_on(marked, self._first_pass, earlier)
+            extras = dict(result.lattice.extras)
+            graph = extras.pop("graph")
+            score = np.minimum(graph - result.lattice.graph, np.float32(_LARGEST_SCORE))
+            extras[model_columns(number)[0].name] = score
+            lattice = replace(result.lattice, graph=graph, extras=extras)
+            approximate |= result.approximate
+        return lattice, approximate
+
     def _score_sentences(
         self, key: str, earlier: Sequence[Sequence[str]], sentences: Sequence[Sequence[str]]
     ) -> Floats:
         def score() -> Floats:
-            model = for_utterance(self.neural, earlier)
+            model = self.neural.for_utterance(earlier)
             return checked_log_probs(model.score_sentences(sentences), len(sentences))
 
         try:

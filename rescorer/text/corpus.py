@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rescorer.support.arrays import Array, Doubles, Floats, Ints, Longs, ranges, starts_of
-from rescorer.text.vocabulary import END, START, UNKNOWN, Vocabulary
+from rescorer.text.vocabulary import BOUNDARIES, END, START, UNKNOWN, Vocabulary, fold_case
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +21,8 @@ class Corpus:
 
     @classmethod
     def from_sentences(cls, sentences: Iterable[Sequence[str]]) -> "Corpus":
-        """One document."""
-        rows = list(sentences)
+        """One document. Any `<s>` and `</s>` that the sentences bring are dropped."""
+        rows = [[word for word in row if word not in BOUNDARIES] for row in sentences]
         vocabulary, ids = Vocabulary.for_model([w for row in rows for w in ("<s>", *row, "</s>")])
         return cls(vocabulary, ids, np.zeros(len(rows), np.int32))
 
@@ -72,6 +72,13 @@ class Corpus:
         if vocabulary is self.vocabulary:
             return self
         ids = vocabulary.ids(self.vocabulary, UNKNOWN)
+        return replace(self, vocabulary=vocabulary, tokens=ids[self.tokens])
+
+    def folded(self, case: str) -> "Corpus":
+        """The same text in lower or upper case. Any other `case` leaves it as it is."""
+        if case not in ("lower", "upper"):
+            return self
+        vocabulary, ids = Vocabulary.for_model([fold_case(word, case) for word in self.vocabulary])
         return replace(self, vocabulary=vocabulary, tokens=ids[self.tokens])
 
     def select(self, sentences: Array) -> "Corpus":

@@ -14,7 +14,7 @@ EPSILON = "<eps>"
 MARKERS = ("<unk>", "<s>", "</s>")
 UNKNOWN, START, END = range(3)  # the markers' ids in every built-in model and corpus
 UNKNOWN_SPELLINGS = ("<unk>", "<UNK>", "[unk]", "[UNK]", "<Unk>")
-CASES = ("auto", "keep", "lower", "upper")
+BOUNDARIES = frozenset(("<s>", "</s>", "<S>", "</S>"))
 
 _LARGE = 5000  # words; from here on the core's hash table is faster than a dictionary
 

@@ -5,8 +5,6 @@ import pytest
 from support.methods import BACKGROUND, DOMAIN, HELD_OUT, assert_is_distribution, write_text
 
 import rescorer
-from rescorer.api.adapt import METHODS
-from rescorer.cli.adapt import METHODS as COMMANDS
 from rescorer.methods.inputs import AdaptationData, hold_out
 from rescorer.support import plugins
 from rescorer.text.corpus import Corpus
@@ -25,8 +23,9 @@ def adapt(cli, line):
     return cli("adapt", *line.split())
 
 
-def test_the_command_line_lists_the_librarys_methods():
-    assert COMMANDS == METHODS
+def test_the_command_line_lists_the_methods_and_no_helper(cli):
+    listed = re.findall(r"^  (\S+)  ", cli("adapt", "--help").out.partition("Commands:")[2], re.M)
+    assert " ".join(listed) == "augment boost count-merge interpolate map maxent mdi tmm"
 
 
 def test_mixes_arpa_files_and_gives_the_gap(cli):

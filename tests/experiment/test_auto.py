@@ -160,7 +160,7 @@ def test_leaks_are_announced(tmp_path, cli):
 
 
 def test_a_missing_old_model_is_refused_before_any_work(tmp_path):
-    with pytest.raises(rescorer.RescorerError, match="--old-lm graph"):
+    with pytest.raises(rescorer.RescorerError, match='`old_lm="graph"`'):
         rescorer.auto(**arguments(tmp_path / "out", old_lm=None))
     assert not (tmp_path / "out").exists()
 

@@ -31,7 +31,7 @@ def sentences(path):
 
 def model(path):
     loaded = rescorer.load_model(path)
-    return loaded.vocabulary.words, loaded.log_prob.tolist()
+    return loaded.vocabulary.words, loaded.log_probs.tolist()
 
 
 INPUTS = {
@@ -125,8 +125,8 @@ def test_references_in_nfd_match_a_table_in_nfc(tmp_path):
 @pytest.mark.parametrize(
     ("load", "content", "message"),
     [
-        (sentences, INPUTS["arpa"][1], "language model.*--lm"),
-        (sentences, "utt1 a b\nutt2 c\n", "utterance id.*--ref"),
+        (sentences, INPUTS["arpa"][1], "language model.*`lm`"),
+        (sentences, "utt1 a b\nutt2 c\n", "utterance id.*`ref`"),
         (sentences, INPUTS["slf"][1], "slf"),
         (sentences, INPUTS["trn"][1] + "c (u3)\n", "trn"),
         (sentences, INPUTS["jsonl"][1], "jsonl"),

@@ -85,7 +85,7 @@ def test_the_background_may_be_a_mixture_or_boosted_itself():
 def test_an_export_that_claims_to_be_exact_is(weights, order):
     model = Boosted.of(BACKGROUNDS[order], weights)
     ngram = model.to_ngram()
-    assert ngram.log_prob.max() <= 0
+    assert ngram.log_probs.max() <= 0
     if model.exact_export:
         assert np.ptp(np.subtract(rescored(ngram, SENTENCES), rescored(model, SENTENCES))) < 1e-3
 

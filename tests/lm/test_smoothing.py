@@ -42,7 +42,7 @@ def test_sums_to_one(smoothing, text, fractional):
         corpus = replace(corpus, weights=weights.astype(np.float32))
     model = smooth(count_ngrams(corpus, 5), smoothing)
     assert_is_distribution(model, AWKWARD[text][:3])
-    assert np.delete(model.log_prob, 2).min() > -60
+    assert np.delete(model.log_probs, 2).min() > -60
 
 
 def test_says_when_it_falls_back(caplog):

@@ -45,7 +45,7 @@ def assert_model(bigram, tables, tolerance=1e-6):
 
 def test_without_augmentation_it_is_kneser_ney(bigram):
     expected = kneser_ney(count_ngrams(Corpus.from_sentences(DOMAIN).over(bigram.vocabulary), 2))
-    assert bigram.to_model().log_prob[1:] == pytest.approx(expected.log_prob[1:], abs=1e-5)
+    assert bigram.to_model().log_probs[1:] == pytest.approx(expected.log_probs[1:], abs=1e-5)
     assert_model(bigram, dense_counts(DOMAIN, bigram.vocabulary))
 
 

@@ -32,7 +32,7 @@ def test_equals_equation_5(smoothing):
 
 def test_weight_1_returns_the_component():
     alone = estimate(Corpus.from_sentences(DOMAIN), 3)
-    assert merged(weights="0,1").log_prob == pytest.approx(alone.log_prob, abs=1e-6)
+    assert merged(weights="0,1").log_probs == pytest.approx(alone.log_probs, abs=1e-6)
 
 
 def test_tuned_weights_beat_a_grid():

@@ -109,4 +109,4 @@ def test_says_when_nothing_can_be_tuned(caplog):
     assert (
         rescorer.adapt("interpolate", background=MODELS[0], domain=MODELS[1]).weights == [0.5] * 2
     )
-    assert "--dev or --weights" in caplog.text
+    assert "`dev` or `weights`" in caplog.text

@@ -94,7 +94,7 @@ def test_an_exact_export_gives_the_callbacks_path_costs(name, suffix, tmp_path):
     lattice = sausage("u", ["abx", "cgy", "ahx", "def"], 0)
     ours, exported = (
         path_costs(Rescorer(lm, "graph")(lattice, Weights(1)).lattice)
-        for lm in (Callback(), rescorer.load_model(tmp_path / f"G.{suffix}"))
+        for lm in (rescorer.load_model(Callback()), rescorer.load_model(tmp_path / f"G.{suffix}"))
     )
     assert len(ours) == 81
     assert [exported[words][0] for words in ours] == pytest.approx(

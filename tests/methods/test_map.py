@@ -9,7 +9,7 @@ from support.methods import DOMAIN, HELD_OUT, distribution, sentences
 
 import rescorer
 from rescorer.lm.perplexity import perplexity
-from rescorer.methods.map import ESTIMATES, Prior
+from rescorer.methods.map import Prior
 from rescorer.text.corpus import Corpus
 
 TASKS = [sentences(seed, 120, 30, seed % 2) for seed in range(10, 14)]
@@ -20,7 +20,7 @@ def adapted(domain, **options):
     return rescorer.adapt("map", background=TEXTS, domain=domain, **options)
 
 
-@pytest.mark.parametrize("estimate", ESTIMATES)
+@pytest.mark.parametrize("estimate", ["mean", "mode"])
 @pytest.mark.parametrize("smoothing", ["katz", "kneser-ney"])
 def test_equals_equations_7_to_14(smoothing, estimate):
     floor, words = 2, dense.vocabulary(*TASKS, DOMAIN)

@@ -155,7 +155,7 @@ def test_the_preconditioner_inverts_its_matrix():
     expected = np.linalg.solve(hessian, gradient)
     assert features.solve(curvature, 0.3, gradient)[1:] == pytest.approx(expected[1:])
     again = features.to_model(model.vocabulary, weights_of(model))
-    assert again.log_prob[1:] == pytest.approx(model.log_prob[1:], abs=1e-5)
+    assert again.log_probs[1:] == pytest.approx(model.log_probs[1:], abs=1e-5)
 
 
 @pytest.mark.parametrize(("chain", "grows"), [(0, False), (9, True)])

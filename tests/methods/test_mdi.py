@@ -23,16 +23,16 @@ from rescorer.lm.counts import count_ngrams
 from rescorer.lm.perplexity import perplexity
 from rescorer.lm.smoothing import smooth
 from rescorer.methods.inputs import estimate
-from rescorer.methods.mdi import MARGINALS, Mdi
+from rescorer.methods.mdi import Mdi
 from rescorer.run.batch import Request, open_input, prepare
-from rescorer.run.inputs import resolve_old_model
+from rescorer.run.models import resolve_old_model
 from rescorer.text.corpus import Corpus
 
 GENERAL, OWN, DEV = map(Corpus.from_sentences, (BACKGROUND, DOMAIN, HELD_OUT))
 
 
 @pytest.mark.parametrize("smoothing", ["kneser-ney", "katz"])
-@pytest.mark.parametrize("marginal", MARGINALS)
+@pytest.mark.parametrize("marginal", ["stationary", "unigram"])
 def test_equals_equations_13_and_14(smoothing, marginal):
     background = smooth(count_ngrams(GENERAL, 4), smoothing, (0, 0, 1))
     adapter = Mdi(background, (), marginal)
@@ -51,7 +51,7 @@ def test_gamma_0_returns_the_background():
     model = rescorer.adapt(
         "mdi", background=background, domain=DOMAIN, gamma=0, fixed_vocabulary=True
     )
-    assert model.log_prob == pytest.approx(background.log_prob, abs=1e-5)
+    assert model.log_probs == pytest.approx(background.log_probs, abs=1e-5)
     assert model.backoff == pytest.approx(background.backoff, abs=1e-5)
 
 

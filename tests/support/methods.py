@@ -9,7 +9,7 @@ import rescorer
 from rescorer.engine.rescoring import list_paths
 from rescorer.engine.weights import Weights
 from rescorer.lattice import Lattice
-from rescorer.run.models import make_rescorer
+from rescorer.run.models import Models
 from rescorer.text.vocabulary import START
 
 
@@ -148,7 +148,7 @@ class MethodChecks:
 
 def path_costs(model, lattice):
     """The cost of each word string after rescoring."""
-    rescoring = make_rescorer(rescorer.load_model(model), "none")
+    rescoring = Models(rescorer.load_model(model), "none").load()
     result = rescoring(lattice, Weights(1)).lattice
     return {
         tuple(result.vocabulary.spell(result.word[arcs][result.word[arcs] > 0])): result.graph[

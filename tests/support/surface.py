@@ -5,7 +5,6 @@ python tests/support/surface.py > tests/data/surface.txt
 
 import contextlib
 import dataclasses
-import importlib
 import inspect
 import io
 import json
@@ -17,11 +16,12 @@ from pathlib import Path
 import click
 
 import rescorer
-from rescorer.api.adapt import _HOMES, METHODS
 from rescorer.cli.process import cli, run
 from rescorer.formats.models.detect import MODEL_FORMATS
 from rescorer.formats.models.native import stored_kinds
 from rescorer.formats.registry import all_formats
+from rescorer.lm.storable import stored_fields
+from rescorer.methods.registry import built_in, method_names
 from rescorer.support import limits
 
 FILES = {
@@ -82,7 +82,9 @@ def function_lines(name, function, skip=0):
 
 def result_types(annotation):
     """The classes of results that an annotation names. Models show only their protocol."""
-    if isinstance(annotation, type) and dataclasses.is_dataclass(annotation):
+    if isinstance(annotation, type) and (
+        dataclasses.is_dataclass(annotation) or hasattr(annotation, "_fields")
+    ):
         return [] if annotation in stored_kinds().values() else [annotation]
     return [found for part in typing.get_args(annotation) for found in result_types(part)]
 
@@ -102,7 +104,11 @@ def python_lines():
                 made_by_users = (
                     key == "__init__" and not fields and not hasattr(thing, "_is_protocol")
                 )
-                if key.startswith("_") and not made_by_users and key != "__call__":
+                if (
+                    key.startswith("_")
+                    and not made_by_users
+                    and key not in ("__call__", "__contains__", "__radd__", "_repr_svg_")
+                ):
                     continue
                 if inspect.isfunction(member):
                     yield from function_lines(f"{name}.{key}", member, 1)
@@ -112,8 +118,8 @@ def python_lines():
         for found in (found for hint in hints for found in result_types(hint)):
             if all(found is not other for _, other in waiting):
                 waiting.append((found.__name__, found))
-    for method in METHODS:
-        module = importlib.import_module(f"rescorer.methods.{_HOMES[method]}")
+    for method in method_names():
+        module = built_in(method)
         yield from function_lines(f"adapt[{method}]", module.adapt, 1)
 
 
@@ -156,7 +162,7 @@ def name_lines():
     yield from (f"format {name}" for name in (*MODEL_FORMATS, *(f.name for f in all_formats())))
     yield from (v.variable for v in vars(limits).values() if isinstance(v, limits.Limit))
     for kind, cls in stored_kinds().items():
-        yield from (f"stored {kind}.{f.name}" for f in dataclasses.fields(cls) if f.init)
+        yield from (f"stored {kind}.{name}" for name in stored_fields(cls))
 
 
 def surface():

@@ -37,7 +37,8 @@ from rescorer.lm.counts import count_ngrams
 from rescorer.lm.perplexity import perplexity
 from rescorer.methods.unsupervised import read_decoded
 from rescorer.system.combination import MIXTURE, Combination
-from rescorer.system.model import Domain, System, WordClasses
+from rescorer.system.model import System
+from rescorer.system.parts import Domain, WordClasses
 from rescorer.system.recording import Documents
 from rescorer.text.prose import normalize_prose
 
@@ -135,10 +136,12 @@ def _small_system(bench: Workbench) -> System:
     domain = Domain(model, np.full(size, 1 / size, np.float32), [classes])
     # Only a word that few documents have retrieves any.
     documents = Documents(np.arange(size + 1), np.arange(size, dtype=np.int32), np.ones(size, "f"))
-    weights = Combination({"general": 0.5, "cache": 0.5}, {MIXTURE: 1.0, "retrieved ratio": 0.1})
+    weights = Combination(
+        {"general": 0.5, "cache": 0.4, "lm 1": 0.1}, {MIXTURE: 1.0, "retrieved ratio": 0.1}
+    )
     return System(
         domain, {"d": domain, "e": domain}, model, documents, weights, 10.0, weights, 9.0,
-        old="graph", utt2doc={"u": "r"}, utt2domain={"v": "d"},
+        models=[model], old="graph", utt2doc={"u": "r"}, utt2domain={"v": "d"},
     )  # fmt: skip
 
 

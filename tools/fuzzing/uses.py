@@ -25,7 +25,7 @@ from rescorer.lattice import Lattice, LatticeError
 from rescorer.lm.grammar import Grammar
 from rescorer.lm.ngram import NgramModel
 from rescorer.lm.perplexity import perplexity
-from rescorer.run.models import is_system, make_rescorer
+from rescorer.run.models import Models
 from rescorer.text.corpus import Corpus
 
 DEEP_SHARE = 0.15  # of the lattices and texts that are read get a use that costs more than reading
@@ -41,7 +41,7 @@ class Workbench:
         self.words = read_symbols(self.put("table", samples.WORDS))
         self.options = FormatOptions(self.words)
         self.model = read_model(Input(self.put("model", samples.ARPA)))
-        self.rescore = make_rescorer(self.model, Grammar.from_ngram(self.model))
+        self.rescore = Models(self.model, Grammar.from_ngram(self.model)).load()
         source = open_source([self.put("lattices", samples.LATTICES)], self.options)
         self.lattices = [item for item in source if isinstance(item, Lattice)]
         self.text = Corpus.from_sentences([["a", "b", "c"], ["new", "cab", "ab", "a"]])
@@ -82,15 +82,15 @@ class Workbench:
 
     def use_model(self, model: Any, rng: Random) -> None:
         lattice, choice = self.lattices[0], rng.random()
-        if is_system(model):
+        if model.is_system:
             # A damaged name must not send us looking for a neural model.
-            system: Any = make_rescorer(replace(model, neural=None), None if model.old else "graph")
+            system: Any = Models(replace(model, neural=None), None if model.old else "graph").load()
             system.collect_counts(self.lattices, {"u": "r", "v": "r"}, 1)
             confusion_network(system(lattice, WEIGHTS).lattice, WEIGHTS).words()
         elif choice < 0.4:
             perplexity(model, self.text)
         elif choice < 0.7:
-            rescored = make_rescorer(model, "graph")(lattice, WEIGHTS).lattice
+            rescored = Models(model, "graph").load()(lattice, WEIGHTS).lattice
             best_strings(rescored, GRID)
             nbest(rescored, WEIGHTS, 3)
         elif choice < 0.9 and isinstance(model, (Grammar, NgramModel)):

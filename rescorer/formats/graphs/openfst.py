@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rescorer.files.input import Input, PathLike
+from rescorer.files.input import Input
 from rescorer.files.output import open_output
 from rescorer.formats.base import FormatOptions, LatticeFormat, Writer
 from rescorer.formats.folders import finder, key_of, names_folder, open_records
@@ -26,6 +26,7 @@ from rescorer.formats.models.grammar_fst import FST_MAGIC, parse_fst
 from rescorer.formats.symbols import symbols_from, write_symbols
 from rescorer.lattice import Alignments, Failure, Lattice, Payload
 from rescorer.support import limits
+from rescorer.support.arguments import PathLike
 from rescorer.support.arrays import Array, starts_of
 from rescorer.text.vocabulary import EPSILON, Vocabulary, encode
 
@@ -156,12 +157,13 @@ def open_fst_text(location: PathLike, options: FormatOptions) -> Iterator[Writer
 FORMATS = [
     LatticeFormat(
         "fst", (".fst",), is_fst, finder((".fst",), is_fst, _NO_LATTICES),
-        read_fst, open_fst, ("structure",), uses_ids=True, one_per_file=True,
+        read_fst, open_fst, ("structure",), uses_ids=True, one_per_file=True, turn=30,
     ),
     LatticeFormat(
         "fst-text", (".fsm", ".att"), is_fst_text,
         finder((".txt", ".fsm", ".att", ".k2", ".fsa", ".fst"), is_fst_text, _NO_LATTICES),
-        read_fst_text, open_fst_text, ("structure",), uses_ids=True, one_per_file=True,
+        read_fst_text, open_fst_text, ("structure",), uses_ids=True, one_per_file=True, turn=30,
+        lax=True,
     ),
     LatticeFormat("k2", read=read_fst_text, holds=("structure",), uses_ids=True, one_per_file=True),
 ]  # fmt: skip

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from rescorer.files.input import Input, PathLike
+from rescorer.files.input import Input
 from rescorer.files.output import open_output, write_lines
 from rescorer.formats.base import FormatOptions, LatticeFormat, Writer
 from rescorer.formats.graphs.arc_rows import (
@@ -21,6 +21,7 @@ from rescorer.formats.graphs.arc_rows import (
 from rescorer.formats.keyed_text import plain_key
 from rescorer.lattice import Failure, Lattice
 from rescorer.support import limits
+from rescorer.support.arguments import PathLike
 from rescorer.support.arrays import Doubles
 from rescorer.support.errors import log
 from rescorer.text.vocabulary import EPSILON

@@ -11,7 +11,7 @@ from pathlib import PurePosixPath
 import numpy as np
 
 from rescorer import _core
-from rescorer.files.input import Input, PathLike
+from rescorer.files.input import Input
 from rescorer.files.output import suffix_of
 from rescorer.formats.base import FormatOptions, LatticeFormat, Writer
 from rescorer.formats.folders import finder, key_of, open_records
@@ -24,6 +24,7 @@ from rescorer.formats.graphs.arc_rows import (
 )
 from rescorer.lattice import Failure, Lattice, Payload
 from rescorer.support import limits
+from rescorer.support.arguments import PathLike
 from rescorer.text.vocabulary import decode, encode
 
 _SIZE_LINE = re.compile(r"^[ \t]*(?:\w+=\S*[ \t]+){0,9}(?:N|NODES)=\"?\d", re.M)
@@ -219,5 +220,6 @@ FORMATS = [
         open_slf,
         ("structure", "two costs", "times"),
         one_per_file=True,
+        turn=10,
     )
 ]

@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 
 from rescorer.files.input import Input
-from rescorer.files.specifiers import parse_specifier as parse_specifier
 from rescorer.formats.base import Feature, FormatOptions, LatticeFormat
 from rescorer.formats.kaldi.nbest import join_ranked
 from rescorer.formats.kaldi.reader import is_archive, is_script, read_archive, read_script
@@ -77,7 +76,8 @@ FORMATS = [
         "kaldi-text", (), None, None, _read, partial(open_archive, binary=False), _HOLDS, True
     ),
     LatticeFormat(
-        "kaldi-scp", (), is_script, None, partial(_read, script=True), None, _HOLDS, True
+        "kaldi-scp", (), is_script, None, partial(_read, script=True), None, _HOLDS, True,
+        lax=True,
     ),
     LatticeFormat("kaldi-dir", (), None, find_archives, _read, open_decode_directory, _HOLDS, True),
     LatticeFormat(

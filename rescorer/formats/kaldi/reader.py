@@ -16,7 +16,7 @@ from rescorer.formats.symbols import SymbolTable
 from rescorer.lattice import Alignments, Failure, Lattice, LatticeError, Payload
 from rescorer.support import limits
 from rescorer.support.arrays import Ints, Octets
-from rescorer.support.errors import RescorerError
+from rescorer.support.errors import RescorerError, usage_error, with_flags
 from rescorer.text.vocabulary import EPSILON, Vocabulary, decode, split_words
 
 _KEY = re.compile(rb"[ \t\n]*([^ \t\n]{1,4096})(?:[ \t]*\n| (?=\xd6)|\t(?=\xd6))")
@@ -94,7 +94,7 @@ class _Archive:
         except RescorerError as error:
             if not key:
                 raise
-            raise RescorerError(f"{error} (It happened in utterance {key}.)") from None
+            raise usage_error(f"{with_flags(error)} (It happened in utterance {key}.)") from None
         self.data, self.passed, self.at = b"".join(pieces), self.passed + self.at, 0
         return added > 0
 

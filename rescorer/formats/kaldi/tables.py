@@ -9,12 +9,13 @@ from io import BytesIO
 
 import numpy as np
 
-from rescorer.files.input import Input, PathLike
+from rescorer.files.input import Input
 from rescorer.files.specifiers import parse_specifier
 from rescorer.formats.base import FormatOptions
 from rescorer.formats.kaldi.reader import script_entries
 from rescorer.formats.lists import paths_of
 from rescorer.lattice import MAX_COST, Failure, Lattice
+from rescorer.support.arguments import PathLike
 from rescorer.support.arrays import Doubles
 from rescorer.support.errors import import_extra, input_error
 from rescorer.text.vocabulary import decode, split_words

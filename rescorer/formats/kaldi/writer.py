@@ -10,7 +10,6 @@ from typing import IO
 import numpy as np
 
 from rescorer import _core
-from rescorer.files.input import PathLike
 from rescorer.files.output import open_output, output_directory, write_lines
 from rescorer.formats.base import FormatOptions, Writer
 from rescorer.formats.kaldi.reader import NumberedWords
@@ -19,6 +18,7 @@ from rescorer.formats.lists import ranked_paths
 from rescorer.formats.symbols import write_symbols
 from rescorer.lattice import Alignments, Lattice
 from rescorer.support import limits
+from rescorer.support.arguments import PathLike
 from rescorer.support.arrays import Ints
 from rescorer.support.errors import input_error, log
 from rescorer.text.vocabulary import EPSILON, Vocabulary, encode

@@ -159,7 +159,7 @@ def _through_unigrams(
 def _interpolate(model: NgramModel, rows: list[Ints]) -> NgramModel:
     """iARPA lists discounted frequencies, to which the lower order is still to be added."""
     trie = model.trie
-    prob = np.exp(model.log_prob, dtype=np.float64)
+    prob = np.exp(model.log_probs, dtype=np.float64)
     prob[START + 1] = 0
     for n in range(2, trie.order + 1):
         nodes = nodes_of(trie, rows[n - 1])
@@ -189,7 +189,7 @@ def write_arpa(model: NgramModel, stream: IO[bytes]) -> None:
                 stop = min(at + _LINES_A_TASK, end)
                 advance(stop - at)
                 return _core.format_ngrams(
-                    trie.native, model.log_prob, model.backoff, table, n, at, stop
+                    trie.native, model.log_probs, model.backoff, table, n, at, stop
                 )
 
             stream.write(b"\n\\%d-grams:\n" % n)

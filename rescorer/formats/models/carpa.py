@@ -140,7 +140,7 @@ def write_carpa(model: NgramModel, ids: Ints, stream: IO[bytes]) -> None:
     address = starts_of(np.where(is_state, 3 + 2 * count, 0))
 
     memory = np.zeros(address[-1], "<i4")
-    log_prob, at = model.log_prob.view(np.int32), address[:-1][is_state]
+    log_prob, at = model.log_probs.view(np.int32), address[:-1][is_state]
     memory[at], memory[at + 1] = log_prob[is_state], model.backoff.view(np.int32)[is_state]
     memory[at + 2] = count[is_state]
     offset = address[children] - address[parent]

@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from rescorer.files.input import HEAD_BYTES, Input, PathLike
+from rescorer.files.input import HEAD_BYTES, Input
 from rescorer.files.output import open_output, suffix_of
 from rescorer.formats.models.arpa import looks_like_arpa, read_arpa, write_arpa
 from rescorer.formats.models.carpa import CARPA_MAGIC, OLD_CARPA_MAGIC, read_carpa, write_carpa
 from rescorer.formats.models.grammar_fst import FST_MAGIC, read_grammar, write_grammar
 from rescorer.formats.models.native import NATIVE_MAGIC, read_native, write_native
 from rescorer.formats.symbols import SymbolTable, read_symbols
+from rescorer.lm.base import BaseModel
 from rescorer.lm.grammar import Grammar
 from rescorer.lm.ngram import NgramModel
-from rescorer.lm.protocol import name_of
+from rescorer.support.arguments import PathLike
 from rescorer.support.arrays import Ints
-from rescorer.support.errors import RescorerError, input_error, log
+from rescorer.support.errors import input_error, log, usage_error
 from rescorer.text.vocabulary import END, EPSILON, START, UNKNOWN, Vocabulary, encode
 
 MODEL_FORMATS = ("arpa", "fst", "carpa", "rescorer")
@@ -51,7 +52,7 @@ def model_format(file: Input) -> str | None:
 
 def read_model(
     file: Input, words: SymbolTable | None = None, fallback: SymbolTable | None = None
-) -> Any:
+) -> BaseModel:
     """G.fst and G.carpa are numbered by `words`, else a words.txt beside them, else `fallback`."""
 
     def symbols() -> SymbolTable:
@@ -90,12 +91,12 @@ def read_model(
     return read_arpa(file)
 
 
-def as_ngram(model: Any, purpose: str) -> NgramModel:
-    """A model as back-off n-grams. Any model with a `to_ngram` method has such a form."""
-    converted = model.to_ngram() if hasattr(model, "to_ngram") else model
+def as_ngram(model: BaseModel, purpose: str) -> NgramModel:
+    """A model as back-off n-grams."""
+    converted = model.to_ngram()
     if not isinstance(converted, NgramModel):
-        raise RescorerError(
-            f"{purpose} needs an n-gram model, and this {name_of(model)} has no such form. "
+        raise usage_error(
+            f"{purpose} needs an n-gram model, and this {model.name} has no such form. "
             "Give an ARPA file, or a model from `rescorer train`."
         )
     return converted
@@ -114,7 +115,7 @@ def write_model(
     kind = to or output_format(location)
     if kind != "rescorer" and not (kind == "fst" and isinstance(model, Grammar)):
         model = as_ngram(model, f"Writing {location}")
-    if kind == "arpa" and model.log_prob.max() > 0.01:
+    if kind == "arpa" and model.log_probs.max() > 0.01:
         cause = "the model has a probability above 1, which ARPA cannot hold"
         raise input_error(location, None, cause, "Write it in another format")
     with ExitStack() as stack:

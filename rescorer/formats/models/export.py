@@ -1,18 +1,17 @@
 """Writes a model, and says what is lost where the format cannot hold it exactly."""
 
-from typing import Any
-
-from rescorer.files.input import PathLike
 from rescorer.formats.models.detect import as_ngram, output_format, write_model
 from rescorer.formats.symbols import SymbolTable
+from rescorer.lm.base import BaseModel
 from rescorer.lm.perplexity import perplexity
 from rescorer.lm.sampling import sample_sentences
-from rescorer.support.errors import log
+from rescorer.support.arguments import PathLike
+from rescorer.support.errors import log, usage_error
 from rescorer.text.corpus import Corpus
 
 
 def export_model(
-    model: Any,
+    model: object,
     output: PathLike,
     to: str | None = None,
     words: SymbolTable | None = None,
@@ -20,7 +19,12 @@ def export_model(
 ) -> None:
     """A model whose `to_ngram` approximates it has `exact_export = False`. The gap is measured on
     `sample_text`, else on sentences drawn from the model."""
-    if (to or output_format(output)) == "rescorer" or getattr(model, "exact_export", True):
+    if not isinstance(model, BaseModel):
+        raise usage_error(
+            f"This {type(model).__name__} cannot be saved, since a model file holds no code. "
+            "Save a model from `train`, `adapt` or `load_model`."
+        )
+    if (to or output_format(output)) == "rescorer" or model.exact_export:
         return write_model(model, output, to, words)
     ngram = as_ngram(model, f"Writing {output}")
     text = sample_text or sample_sentences(model, ngram)

@@ -3,21 +3,20 @@
 docs/models.md specifies it. Loading runs no code from the file.
 """
 
-import dataclasses
 import json
 import mmap
 import struct
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from types import UnionType
 from typing import IO, Any, Union, get_args, get_origin
 
 import numpy as np
 
 from rescorer.files.input import Input
-from rescorer.lm.protocol import is_stateful, name_of
-from rescorer.lm.storable import KINDS
+from rescorer.lm.base import BaseModel
+from rescorer.lm.storable import KINDS, OPTIONAL, stored_fields
 from rescorer.support.arrays import Array, Doubles, Floats, Ints, Longs
-from rescorer.support.errors import RescorerError
+from rescorer.support.errors import usage_error
 from rescorer.support.plugins import modules_in
 from rescorer.text.vocabulary import Vocabulary, encode
 
@@ -86,12 +85,18 @@ class _Packer:
             }
         kind = next((kind for kind, cls in KINDS.items() if type(value) is cls), None)
         if kind is None:
-            raise RescorerError(
-                f"{name_of(value)} cannot be saved, since a model file holds no code. "
+            name = value.name if isinstance(value, BaseModel) else type(value).__name__
+            raise usage_error(
+                f"{name} cannot be saved, since a model file holds no code. "
                 "Give it as --lm when you rescore."
             )
-        names = [field.name for field in dataclasses.fields(value) if field.init]
-        return {"kind": kind, "fields": {name: self.pack(getattr(value, name)) for name in names}}
+        fields = {
+            name: self.pack(content)
+            for name, field in stored_fields(type(value)).items()
+            for content in [getattr(value, field.name)]
+            if not field.metadata.get(OPTIONAL) or content
+        }
+        return {"kind": kind, "fields": fields}
 
 
 def write_native(model: object, stream: IO[bytes]) -> None:
@@ -105,12 +110,8 @@ def write_native(model: object, stream: IO[bytes]) -> None:
         stream.write(bytes(_aligned(array.nbytes) - array.nbytes))
 
 
-def _is_model(value: object) -> bool:
-    """Or a system. Parts such as topics are stored too, but cannot score."""
-    return is_stateful(value) or hasattr(value, "combination")
-
-
-def read_native(file: Input, is_wanted: Callable[[object], bool] = _is_model) -> Any:
+def read_native(file: Input, wanted: type = BaseModel) -> Any:
+    """Parts such as topics are stored too, so the last object must be checked to be `wanted`."""
     data = _map(file)
     try:
         _, version, length = _PREFIX.unpack_from(data)
@@ -126,7 +127,7 @@ def read_native(file: Input, is_wanted: Callable[[object], bool] = _is_model) ->
         objects: list[Any] = []
         for entry in description["objects"]:
             objects.append(_build(entry, objects, body))
-        if type(objects[-1]) not in KINDS.values() or not is_wanted(objects[-1]):
+        if type(objects[-1]) not in KINDS.values() or not isinstance(objects[-1], wanted):
             raise ValueError("it holds no model")
         return objects[-1]
     except _Unknown as error:
@@ -170,13 +171,13 @@ def _build(entry: dict[str, Any], earlier: list[Any], body: memoryview) -> Any:
         return Vocabulary.from_lines(unpack(entry["lines"]).tobytes())
     if kind not in KINDS and kind not in stored_kinds(kind):
         raise _Unknown(f"it holds an object of the unknown kind {kind!r}")
-    added = entry["fields"].keys() - {field.name for field in dataclasses.fields(KINDS[kind])}
-    if added:
+    known, fields = stored_fields(KINDS[kind]), {}
+    if added := entry["fields"].keys() - known.keys():
         raise _Unknown(f"its {kind} has the unknown field {min(added)!r}")
-    fields = {name: unpack(value) for name, value in entry["fields"].items()}
-    for field in dataclasses.fields(KINDS[kind]):
-        if field.name in fields and not _fits(fields[field.name], field.type):
-            raise ValueError(f"the {field.name} of its {kind} is of the wrong type")
+    for name, value in entry["fields"].items():
+        fields[known[name].name] = content = unpack(value)
+        if not _fits(content, known[name].type):
+            raise ValueError(f"the {name} of its {kind} is of the wrong type")
     return KINDS[kind](**fields)
 
 

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+from rescorer.files.input import Input
 from rescorer.formats.lists import Hypothesis, hypotheses_of, list_of
 from rescorer.lattice import Costs, Failure, Lattice
 from rescorer.support.errors import RescorerError, input_error, log
-from rescorer.text.vocabulary import split_words
+from rescorer.text.sentences import words_of
 
 Row = Mapping[str, Any]
 Place = int | str | None
@@ -79,21 +80,12 @@ def parse_number(value: Any, decimal: str = "") -> float | None:
         return None
 
 
-def clean_text(text: str) -> str:
-    """Escapes in JSON hide text from the opener, which normalises all else."""
-    if text.isascii():
-        return text
-    return unicodedata.normalize("NFC", re.sub("[\ud800-\udc7f\udd00-\udfff]", "\ufffd", text))
-
-
 def words_in(value: Any) -> list[str] | None:
     """The words of a text, or of a list of words. None for anything else."""
     if isinstance(value, (list, tuple)):
         parts = [part.get("word") if isinstance(part, Mapping) else part for part in value]
         value = " ".join(parts) if all(isinstance(part, str) for part in parts) else None  # type: ignore[arg-type]
-    if not isinstance(value, str):
-        return None
-    return split_words(re.sub(r"[\r\n\0]", " ", clean_text(value)))
+    return words_of(value, "text") if isinstance(value, str) else None
 
 
 @dataclass(frozen=True)
@@ -210,3 +202,16 @@ def rows_of(listed: Lattice) -> Iterator[dict[str, Any]]:
         for name, cost in hypothesis.extras.items():
             row.setdefault(name, 0.0 - cost if is_score_name(name) else cost)
         yield row
+
+
+def references_in(file: Input, records: Iterable[tuple[Place, str, Row]]) -> dict[str, list[str]]:
+    """They may stand beside the hypotheses. Rows may repeat an id if they agree on its words."""
+    transcripts: dict[str, list[str]] = {}
+    for place, key, row in records:
+        words = words_in(row.get(find_column(row, "reference") or find_column(row, "text") or ""))
+        if words is None:
+            raise file.error(place, f"{key!r} has no words", "Name their field `text` or `ref`")
+        if transcripts.setdefault(key, words) != words:
+            cause = f"the id {key!r} occurs twice, with different words"
+            raise file.error(place, cause, "Give each utterance one transcript")
+    return transcripts

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from rescorer.files.input import Input, PathLike
+from rescorer.files.input import Input
 from rescorer.files.output import output_directory
 from rescorer.formats.base import FormatOptions, LatticeFormat, Writer
 from rescorer.formats.keyed_text import parse_keyed_lines, plain_key
 from rescorer.formats.lists import Hypothesis, hypotheses_of, list_of
 from rescorer.lattice import Failure, Lattice
+from rescorer.support.arguments import PathLike
 from rescorer.text.vocabulary import encode
 
 _SCORE = re.compile(r"(?:tensor|np\.float\d+)\(\[?([^\],)]*).*")
@@ -93,4 +94,4 @@ def open_decode_directory(location: PathLike, options: FormatOptions) -> Iterato
         flush()
 
 
-FORMATS = [LatticeFormat("espnet", (), None, find_jobs, read_job, open_decode_directory)]
+FORMATS = [LatticeFormat("espnet", (), None, find_jobs, read_job, open_decode_directory, turn=20)]

@@ -14,13 +14,14 @@ from rescorer.formats.nbest.columns import (
     Layout,
     Place,
     Row,
-    clean_text,
     find_column,
     plain_name,
+    references_in,
     rows_of,
 )
 from rescorer.lattice import Failure, Lattice
 from rescorer.support.errors import RescorerError, input_error
+from rescorer.text.sentences import clean_text
 from rescorer.text.vocabulary import decode, encode
 
 _START = re.compile(r'(?:\[\s*)?\{\s*"[^"\n]*"\s*:')
@@ -163,9 +164,19 @@ def format_json(listed: Lattice) -> bytes:
     return encode(json.dumps(record, ensure_ascii=False) + "\n")
 
 
+def _read_references(file: Input) -> dict[str, list[str]]:
+    def row_of(place: Place, record: Any) -> Row:
+        row = as_row(record, file.name, place)
+        if isinstance(row.get("hypotheses"), list) and not find_column(row, "reference"):
+            return as_row((row["hypotheses"] or [""])[0], file.name, place)
+        return row
+
+    return references_in(file, ((at, key, row_of(at, r)) for at, key, r in json_records(file)))
+
+
 FORMATS = [
     LatticeFormat(
         "jsonl", (".jsonl", ".ndjson", ".json"), is_json, None, read_json,
-        stream_writer(format_json), ("two costs", "extras"),
+        stream_writer(format_json), ("two costs", "extras"), read_transcripts=_read_references,
     )
 ]  # fmt: skip

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rescorer.files.input import Input, PathLike
+from rescorer.files.input import Input
 from rescorer.files.output import open_output, output_directory
 from rescorer.formats.base import FormatOptions, LatticeFormat, Writer
 from rescorer.formats.kaldi.nbest import alignment_ids, split_rank
@@ -21,6 +21,7 @@ from rescorer.formats.keyed_text import Transcripts, parse_keyed_lines, plain_ke
 from rescorer.formats.lists import Hypothesis, hypotheses_of, list_of, paths_of
 from rescorer.formats.symbols import looks_like_symbols
 from rescorer.lattice import Failure, Lattice
+from rescorer.support.arguments import PathLike
 from rescorer.text.vocabulary import encode
 
 _ACOUSTIC = re.compile(r"(|.*[._])(?:acwt|(?:ac|am|acoustic)(?:[_-]?costs?)?)(|\..*)")
@@ -136,6 +137,6 @@ def open_tables(location: PathLike, options: FormatOptions) -> Iterator[Writer]:
 FORMATS = [
     LatticeFormat(
         "kaldi-linear", (), None, find_tables, read_tables, open_tables,
-        ("two costs", "alignments"), uses_ids=True,
+        ("two costs", "alignments"), uses_ids=True, turn=20,
     )
 ]  # fmt: skip

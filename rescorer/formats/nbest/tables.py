@@ -10,12 +10,13 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
-from rescorer.files.input import Input, PathLike
+from rescorer.files.input import Input
 from rescorer.files.output import open_output
 from rescorer.formats.base import FormatOptions, LatticeFormat, Writer
 from rescorer.formats.keyed_text import is_note
-from rescorer.formats.nbest.columns import Layout, Place, Row, find_column, rows_of
+from rescorer.formats.nbest.columns import Layout, Place, Row, find_column, references_in, rows_of
 from rescorer.lattice import Failure, Lattice
+from rescorer.support.arguments import PathLike
 from rescorer.support.errors import input_error, log
 from rescorer.text.vocabulary import decode, encode
 
@@ -195,6 +196,7 @@ FORMATS = [
     LatticeFormat(
         name, (f".{name}",), partial(is_table, delimiters=accepted), None, read_table,
         partial(open_table, delimiter=accepted[0]), ("two costs", "extras"),
+        read_transcripts=lambda file: references_in(file, table_rows(file)), turn=60,
     )
     for name, accepted in (("tsv", "\t"), ("csv", ",;|"))
 ]  # fmt: skip

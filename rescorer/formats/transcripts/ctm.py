@@ -2,13 +2,19 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from rescorer.files.input import Input
 from rescorer.files.output import suffix_of
-from rescorer.formats.keyed_text import head_lines, plain_key
-from rescorer.formats.lists import TimedWord
-from rescorer.text.vocabulary import split_words
+from rescorer.formats.base import FormatOptions, LatticeFormat, stream_writer
+from rescorer.formats.keyed_text import Transcripts, head_lines, plain_key
+from rescorer.formats.lists import (
+    ranked_paths,
+    timed_lattice,
+    timed_words,
+)
+from rescorer.lattice import Lattice, TimedWord
+from rescorer.text.vocabulary import encode, split_words
 
 _SECONDS = re.compile(r"-?(?:[0-9]{1,9}(?:[.,][0-9]*)?|\.[0-9]+)(?:e-[0-9]{1,2})?")
 _UNTIMED_WORD = 0.01  # seconds
@@ -68,3 +74,24 @@ def ctm_lines(key: str, words: Iterable[TimedWord]) -> str:
         trust = "" if confidence is None else f" {confidence:.2f}"
         lines.append(f"{key} 1 {start:.2f} {max(end - start, 0):.2f} {text}{trust}\n")
     return "".join(lines)
+
+
+def _read_ctm(file: Input, options: FormatOptions) -> Iterator[Lattice]:
+    return (timed_lattice(key, words) for key, words in parse_ctm(file).items())
+
+
+def _format_ctm(listed: Lattice) -> bytes:
+    paths = ranked_paths(listed)
+    return encode("".join(ctm_lines(path.key, timed_words(path)) for path in paths))
+
+
+def _read_references(file: Input) -> Transcripts:
+    return {key: [word.text for word in words] for key, words in parse_ctm(file).items()}
+
+
+FORMATS = [
+    LatticeFormat(
+        "ctm", (".ctm",), is_ctm, None, _read_ctm, stream_writer(_format_ctm), ("times",),
+        one_best=True, read_transcripts=_read_references, turn=81,
+    )
+]  # fmt: skip

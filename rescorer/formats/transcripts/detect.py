@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from rescorer.files.input import Input, PathLike
+from rescorer.files.input import Input
 from rescorer.files.specifiers import parse_specifier
 from rescorer.formats.folders import files_in, key_of
 from rescorer.formats.keyed_text import (
@@ -17,6 +17,8 @@ from rescorer.formats.keyed_text import (
     parse_keyed_lines,
 )
 from rescorer.formats.models.detect import model_format
+from rescorer.formats.registry import detected
+from rescorer.support.arguments import PathLike
 from rescorer.text.vocabulary import split_words
 
 _SUFFIXES = (".txt", ".lab", ".rec", ".text")
@@ -25,31 +27,18 @@ _LABEL_LINE = re.compile(r"[0-9]+[ \t]+[0-9]+[ \t]+[^ \t]")
 
 
 def parse_transcripts(file: Input) -> Transcripts:
-    """Kaldi's `text`, trn, MLF, CTM, or a table or JSON with named fields."""
-    if all(map(_PLAIN_LINE.fullmatch, head_lines(file, 30))):  # spares importing the rest
+    """In any format that can hold references; failing that, as Kaldi's `text`."""
+    if all(map(_PLAIN_LINE.fullmatch, head_lines(file, 30))):  # spares importing the formats
         return parse_keyed_lines(file)
-    from rescorer.formats.graphs import plf, slf
-    from rescorer.formats.kaldi import reader as kaldi_reader
-    from rescorer.formats.transcripts import ctm, mlf, trn
-
     if model_format(file):
         raise file.error(None, "this looks like a language model", "Models go to --lm or --old-lm")
-    if slf.is_slf(file) or kaldi_reader.is_archive(file) or plf.is_plf(file):
+    kind = detected(file)
+    if kind is None:
+        return parse_id_and_text(file)
+    if kind.read_transcripts is None:
         remedy = "Lattices are the INPUT; `rescorer convert --to text` takes their best paths"
         raise file.error(None, "these look like lattices, not like transcripts", remedy)
-    if mlf.is_mlf(file):
-        transcripts: Transcripts = {}
-        for line, key, (first, *_) in mlf.parse_mlf(file):
-            add_once(transcripts, key, [word.text for word in first.words], file, line)
-        return transcripts
-    if ctm.is_ctm(file):
-        return {key: [w.text for w in words] for key, words in ctm.parse_ctm(file).items()}
-    if re.search(r"[\t,;|{]", file.text_head()[:20000]):
-        from rescorer.formats.transcripts.named_references import parse_named_references
-
-        if (named := parse_named_references(file)) is not None:
-            return named
-    return trn.parse_trn(file) if trn.is_trn(file) else parse_id_and_text(file)
+    return kind.read_transcripts(file)
 
 
 def find_text_files(folder: Path) -> list[Path]:

@@ -5,9 +5,18 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from rescorer.files.input import Input
+from rescorer.formats.base import FormatOptions, LatticeFormat, stream_writer
 from rescorer.formats.graphs import htk
-from rescorer.formats.lists import TimedWord
-from rescorer.text.vocabulary import EPSILON
+from rescorer.formats.keyed_text import Transcripts, add_once
+from rescorer.formats.lists import (
+    Hypothesis,
+    list_of,
+    ranked_paths,
+    timed_lattice,
+    timed_words,
+)
+from rescorer.lattice import Failure, Lattice, TimedWord
+from rescorer.text.vocabulary import EPSILON, encode
 
 HEADER = "#!MLF!#"
 _TICKS = 10_000_000  # a second
@@ -95,3 +104,36 @@ def mlf_record(key: str, alternatives: Iterable[Sequence[TimedWord]]) -> str:
     name = re.sub(r'["/*]', lambda match: f"\\{ord(match[0]):03o}", htk.escape("_" + key)[1:])
     labels = ("".join(_label(word) + "\n" for word in words) for words in alternatives)
     return f'"*/{name}.lab"\n' + "///\n".join(labels) + ".\n"
+
+
+def _read_references(file: Input) -> Transcripts:
+    transcripts: Transcripts = {}
+    for line, key, (first, *_) in parse_mlf(file):
+        add_once(transcripts, key, [word.text for word in first.words], file, line)
+    return transcripts
+
+
+def _read_mlf(file: Input, options: FormatOptions) -> Iterator[Lattice | Failure]:
+    for _, key, alternatives in parse_mlf(file):
+        if len(alternatives) == 1:
+            yield timed_lattice(key, alternatives[0].words)
+            continue
+        scored = any(score for _, score in alternatives)
+        hypotheses = [
+            Hypothesis([word.text for word in words], -score if scored else rank)
+            for rank, (words, score) in enumerate(alternatives)
+        ]
+        yield list_of(file.name, key, hypotheses, "score")
+
+
+def _format_mlf(listed: Lattice) -> bytes:
+    return encode(mlf_record(listed.key, map(timed_words, ranked_paths(listed))))
+
+
+FORMATS = [
+    LatticeFormat(
+        "mlf", (".mlf",), is_mlf, None, _read_mlf,
+        stream_writer(_format_mlf, encode(HEADER + "\n")), ("times",), one_best=True,
+        read_transcripts=_read_references, turn=80,
+    )
+]  # fmt: skip

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Sequence
 
 from rescorer.formats.keyed_text import plain_key
-from rescorer.formats.lists import TimedWord
+from rescorer.lattice import TimedWord
 from rescorer.text.vocabulary import encode
 
 

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 from rescorer.files.input import Input
 from rescorer.files.output import suffix_of
+from rescorer.formats.base import LatticeFormat
 from rescorer.formats.keyed_text import Transcripts, add_once, head_lines, plain_key
+from rescorer.formats.transcripts.hypotheses import line_writer, utterance_reader
 from rescorer.support.errors import log
 from rescorer.text.vocabulary import split_words
 
@@ -56,3 +58,11 @@ def parse_trn(file: Input) -> Transcripts:
 
 def trn_line(key: str, words: Sequence[str]) -> str:
     return " ".join([*words, f"({plain_key(key)})"])
+
+
+FORMATS = [
+    LatticeFormat(
+        "trn", (".trn",), is_trn, None, utterance_reader(parse_trn), line_writer(trn_line),
+        one_best=True, read_transcripts=parse_trn, turn=90,
+    )
+]  # fmt: skip

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
+from rescorer.lm.base import WholeSentenceModel
 from rescorer.lm.neural.network import Network
 from rescorer.support import limits
 from rescorer.support.arrays import Doubles
-from rescorer.support.errors import RescorerError, import_extra
+from rescorer.support.errors import import_extra, usage_error
 from rescorer.text.vocabulary import encode, fold_case
 
 CONTEXT_TOKENS = limits.Limit("CONTEXT_TOKENS", 128)
@@ -30,7 +31,7 @@ def load_neural(name: str, case: str = "auto") -> "NeuralModel":
             location, trust_remote_code=False
         )
     except Exception as error:  # the hub, the file formats and the architectures each have theirs
-        raise RescorerError(
+        raise usage_error(
             f"hf:{name} cannot be loaded ({' '.join(str(error).split())[:300]}). Give the name of "
             "a causal language model on the Hugging Face hub, or a folder from save_pretrained."
         ) from error
@@ -39,18 +40,20 @@ def load_neural(name: str, case: str = "auto") -> "NeuralModel":
     return NeuralModel(network.to(device, torch.float32), tokenizer, f"hf:{name}", case)
 
 
-class NeuralModel:
+class NeuralModel(WholeSentenceModel):
     """Scores each hypothesis as a written sentence that follows the earlier utterances."""
+
+    is_contextual = True
 
     def __init__(self, network: Any, tokenizer: Any, name: str, case: str = "auto") -> None:
         self.name, self.case, self.tokenizer = name, case, tokenizer
         marks = tokenizer.bos_token_id, tokenizer.eos_token_id, network.config.bos_token_id
-        self._begin = next((mark for mark in marks if mark is not None), None)
+        self._begin: Any = next((mark for mark in marks if mark is not None), None)
         self._lock = threading.Lock()  # neither tokenizers nor networks promise to be re-entrant
         self._earlier: Sequence[Sequence[str]] = ()
         self._usual_spelling = lru_cache(1 << 17)(self._choose_spelling)
         if self._begin is None or not all(self._tokenize(["a"])):
-            raise RescorerError(
+            raise usage_error(
                 f"{name} has no usable tokenizer. Save one with it that has a start or end token."
             )
         # A tokenizer that starts each text with a space must not be given another.
@@ -66,6 +69,16 @@ class NeuralModel:
         with self._lock:
             return self.network.score(*self.tokens(sentences))
 
+    def _log_prob(self, words: Sequence[str], ends: bool) -> float:
+        """What the word, or the closing full stop, adds to the log probability of the text."""
+        with self._lock:
+            after = self.write(words, closed=ends)
+            before = self.write(words if ends else words[:-1], closed=False)
+            scores = self.network.score(
+                [self._begin], self._tokenize([after, before][: 1 + bool(before)])
+            )
+        return float(scores[0] - scores[1:].sum())
+
     def tokens(self, sentences: Sequence[Sequence[str]]) -> tuple[list[int], list[list[int]]]:
         """What the network reads first, and the tokens of each sentence that follow it."""
         room = min(CONTEXT_TOKENS.value, self.network.window // 2) - 1
@@ -79,10 +92,9 @@ class NeuralModel:
         context = self._tokenize([" ".join(reversed(recent))])[0][-room:] if recent else []
         gap = self._gap if context else ""
         rows = self._tokenize([gap + self.write(sentence) for sentence in sentences])
-        assert self._begin is not None
         return [self._begin, *context], rows
 
-    def write(self, words: Sequence[str]) -> str:
+    def write(self, words: Sequence[str], closed: bool = True) -> str:
         """The words as the model's training text would have them."""
         text = encode(" ".join(words)).decode(errors="replace")
         if self.case == "auto" and (text.isupper() or text.islower()):
@@ -90,7 +102,7 @@ class NeuralModel:
             text = text[:1].upper() + text[1:]
         text = fold_case(text, self.case)
         is_closed = text[-1:] not in "'’]" and unicodedata.category(text[-1]).startswith("P")
-        return text if is_closed else text + "."
+        return text if is_closed or not closed else text + "."
 
     def _choose_spelling(self, word: str) -> str:
         """Lower case or capitalised. A tokenizer has fewer and earlier tokens for what is usual."""

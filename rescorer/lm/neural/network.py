@@ -8,7 +8,7 @@ import numpy as np
 
 from rescorer.lm.neural.prefix_tree import PrefixTree, Span, pack, spans_of
 from rescorer.support.arrays import Doubles
-from rescorer.support.errors import RescorerError, log
+from rescorer.support.errors import log, usage_error
 
 _PASS_TOKENS = 1024  # bounds the memory of one forward pass
 _CPU_BLOCK = 1024  # tokens of the vocabulary whose logits are made at once, to stay in the cache
@@ -34,7 +34,7 @@ class Network:
         with torch.inference_mode():
             first, second = self._forward([[1, 2], [1, 3]], 0)[:, 0]
         if not torch.allclose(first, second, rtol=1e-4, atol=1e-4):
-            raise RescorerError(
+            raise usage_error(
                 f"{name} sees the words that it is to predict. Give a causal model, like gpt2."
             )
 

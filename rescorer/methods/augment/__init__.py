@@ -1,1 +1,5 @@
 """`adapt augment`."""
+
+from rescorer.methods.augment.method import adapt
+
+__all__ = ["adapt"]

@@ -10,9 +10,11 @@ from rescorer.engine.expand import expand
 from rescorer.engine.search import best_paths
 from rescorer.engine.weights import Grid, Weights
 from rescorer.evaluate.error_rate import Normalizer, error_rate
+from rescorer.evaluate.outcome import Outcome
 from rescorer.lattice import Lattice
+from rescorer.lm.base import WordModel
 from rescorer.methods.augment.model import AugmentedBigram
-from rescorer.run.pipeline import Outcome, Pipeline
+from rescorer.run.pipeline import Pipeline
 from rescorer.support import progress
 from rescorer.support.arrays import Array, Doubles, Floats, Ints, Longs
 from rescorer.text.vocabulary import START
@@ -20,7 +22,7 @@ from rescorer.text.vocabulary import START
 MULTIPLES = (1.0, 0.5, 2.0, 0.25, 4.0)  # of the ratio of corpus sizes; of those that tie, the first
 
 
-class _LastWord:
+class _LastWord(WordModel):
     """A model whose state is the last word, and which gives that word's id as its score."""
 
     def start(self) -> int:
@@ -103,7 +105,7 @@ def prepare_lattices(
     case: str = "auto",
 ) -> list[DevLattice]:
     """Of the lattices that a pipeline rescored with `bigram` and kept, those with a reference."""
-    bind, references = Binder(bigram, case), pipeline.references
+    bind, references = Binder(bigram.vocabulary, case), pipeline.references
     return [
         DevLattice(o.lattice, bigram, bind, weights, references[o.key], pipeline.normalize)
         for o in outcomes
@@ -138,6 +140,6 @@ def select_histories(lattices: Iterable[DevLattice]) -> dict[str, float]:
 
 
 def alphas_of(chosen: Mapping[str, float], bigram: AugmentedBigram) -> Doubles:
-    alphas = np.zeros(len(bigram.vocabulary))
+    alphas = np.zeros(len(bigram.vocabulary) + 1)  # the last is for words that the bigram lacks
     alphas[bigram.vocabulary.ids(chosen)] = list(chosen.values())
-    return alphas * bigram.size_ratio
+    return alphas[:-1] * bigram.size_ratio

@@ -1,9 +1,13 @@
 """`adapt augment`."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from rescorer.evaluate.result import summarize
+from rescorer.files.input import Input
+from rescorer.files.output import refuse_overwrite, write_lines
+from rescorer.formats.phrase_list import read_phrase_list
 from rescorer.lm.counts import count_ngrams
 from rescorer.lm.ngram import NgramModel
 from rescorer.methods.augment.history_selection import alphas_of, prepare_lattices, select_histories
@@ -16,34 +20,70 @@ from rescorer.methods.augment.model import (
     tune_neighbours,
 )
 from rescorer.methods.inputs import AdaptationData
-from rescorer.run.batch import Request, open_input, prepare
-from rescorer.run.inputs import Paths, References, as_list
-from rescorer.support.errors import RescorerError, check_choice, check_range, input_error, log
-
-SYSTEMS = ("A0", "A1", "A2")
+from rescorer.run.decoding import Decoding
+from rescorer.run.inputs import Reading
+from rescorer.run.models import ModelLike, Models
+from rescorer.run.references import Counting, References
+from rescorer.run.sets import UtteranceSet
+from rescorer.support.arguments import PathLike, Paths, as_list
+from rescorer.support.errors import (
+    check_range,
+    input_error,
+    log,
+    usage_error,
+)
 
 
 def adapt(
     data: AdaptationData,
     *,
-    system: str = "A1",
+    system: Literal["A0", "A1", "A2"] = "A1",
     neighbours: int | None = None,
     decay: float | None = None,
-    vectors: str = "unit",
+    vectors: Literal["unit", "raw"] = "unit",
     rank: int = MAX_RANK,
     dev_lattices: Paths | None = None,
     dev_ref: References | None = None,
-    old_lm: Any = None,
+    old_lm: ModelLike | None = None,
+    save_histories: PathLike | None = None,
+    histories: PathLike | Mapping[str, float] | None = None,
 ) -> NgramModel:
-    check_choice("--system", system, SYSTEMS)
-    check_choice("--vectors", vectors, tuple(DECAYS))
+    """Fill the gaps in a bigram of your text with borrowed counts.
+
+    For small domains with a style of their own, such as dialogues. The background must be text.
+
+    Args:
+        system: A0 adds general counts to every history; A1 the counts of like histories; A2 is
+            A1, plus general counts where they lower the WER of --dev-lattices.
+        neighbours (K): Histories that lend counts to each. Default: tuned.
+        decay (D): A neighbour counts exp(-distance / D). Default: tuned.
+        vectors: Measure distances between vectors of length 1, or as the paper does.
+        rank: The most that the SVD keeps.
+        dev_lattices (INPUT): Lattices or lists, for A2.
+        save_histories (FILE): Write the histories that A2 chose, each with its weight.
+        histories (FILE): Such a list, for A2 to use instead of choosing.
+
+    Example:
+      rescorer adapt augment --background general.txt --domain mine.txt -o augmented.arpa
+    """
     check_range("--neighbours", neighbours or 0, 0, 1000)
     check_range("--decay", 1 if decay is None else decay, 1e-3)
     check_range("--rank", rank, 1, 1000)
-    if system == "A2" and not dev_lattices:
-        raise RescorerError("A2 chooses histories by WER. Give lattices as --dev-lattices.")
-    if system != "A2" and any(value is not None for value in (dev_lattices, dev_ref, old_lm)):
-        raise RescorerError("--dev-lattices, --dev-ref and --old-lm are for A2. Add --system A2.")
+    choosing = (dev_lattices, dev_ref, old_lm, save_histories)
+    if system != "A2" and any(value is not None for value in (*choosing, histories)):
+        raise usage_error(
+            "--dev-lattices, --dev-ref, --old-lm, --histories and --save-histories are for A2. "
+            "Add --system A2."
+        )
+    if histories is not None and any(value is not None for value in choosing):
+        raise usage_error(
+            "--histories are chosen already. Leave --dev-lattices and its options out."
+        )
+    if system == "A2" and not dev_lattices and histories is None:
+        raise usage_error("A2 chooses histories by WER. Give lattices as --dev-lattices.")
+    read = [*data.files(), *as_list(dev_lattices), dev_ref, old_lm]
+    refuse_overwrite([data.output, save_histories], read)
+    multiples = {} if histories is None else _read_histories(histories, data.encoding)
     background, domain = data.background_text(), data.domain_text()
     general = BigramTable.of(count_ngrams(background, 2))
     bigram = AugmentedBigram.of(domain, general, background.vocabulary)
@@ -62,27 +102,51 @@ def adapt(
         how = "Tuned" if texts else "There is no text to tune on, so"
         log.info("%s: --neighbours %d --decay %g", how, *chosen)
     bigram = bigram.with_neighbours(found, *chosen)
+    if dev_lattices:
+        multiples = _choose_histories(bigram, data, as_list(dev_lattices), dev_ref, old_lm)
+    if save_histories is not None:
+        write_lines(save_histories, (f"{word}\t{value:g}" for word, value in multiples.items()))
     if system == "A2":
-        request = Request(
-            as_list(dev_lattices), data.words, dev_ref, case=data.case,
-            encoding=data.encoding, lm=bigram.to_model(), old_lm=old_lm,
-        )  # fmt: skip
-        bigram = _with_selected_histories(bigram, request)
+        bigram = bigram.with_general(alphas_of(multiples, bigram))
     return bigram.to_model()
 
 
-def _with_selected_histories(bigram: AugmentedBigram, request: Request) -> AugmentedBigram:
-    job = prepare(request, open_input(request))
-    pipeline = replace(job.pipeline, baseline_grid=None, keep_lattices=True)
-    outcomes = list(pipeline.run(job.items, None))
+def _read_histories(
+    given: PathLike | Mapping[str, float], encoding: str | None
+) -> Mapping[str, float]:
+    if not isinstance(given, Mapping):
+        file = Input(given, encoding)
+        entries = read_phrase_list(file, lambda word: False) if file.text_head().strip() else []
+        for entry in entries:
+            if len(entry.words) > 1:
+                raise file.error(entry.line, "a history is one word", "Give a word and a number")
+        given = {e.words[0]: 1.0 if e.weight is None else e.weight for e in entries}
+    for multiple in given.values():
+        check_range("--histories", multiple, 0, 1e6)
+    return given
+
+
+def _choose_histories(
+    bigram: AugmentedBigram,
+    data: AdaptationData,
+    inputs: list[Any],
+    ref: References | None,
+    old_lm: Any,
+) -> Mapping[str, float]:
+    source = Reading(data.words, data.encoding).open(inputs, [old_lm])
+    dev = UtteranceSet(source, inputs, ref, Counting(case=data.case, encoding=data.encoding), {})
+    models = Models(bigram.to_model(), old_lm, data.case, encoding=data.encoding)
+    pipeline = dev.pipeline(Decoding(), models.load(source.options.words))
+    pipeline = replace(pipeline, baseline_grid=None, keep_lattices=True)
+    outcomes = list(pipeline.run(dev.numbered(), None))
     result = summarize(outcomes, pipeline.grid, pipeline.references, "present")
     for key, reason in result.failed.items():
         log.warning("Utterance %s is left out: %s.", key, reason)
     weights = pipeline.grid.points[result.grid.index(result.best)]
-    lattices = prepare_lattices(outcomes, bigram, weights, pipeline, request.case)
+    lattices = prepare_lattices(outcomes, bigram, weights, pipeline, data.case)
     if not lattices:
         cause = "none of these utterances has a reference"
-        raise input_error(job.source.name, None, cause, "Give their references as --dev-ref")
+        raise input_error(source.name, None, cause, "Give their references as --dev-ref")
     before = sum(lattice.errors for lattice in lattices)
     chosen = select_histories(lattices)
     log.info(
@@ -90,4 +154,4 @@ def _with_selected_histories(bigram: AugmentedBigram, request: Request) -> Augme
         "lattices fall from %d to %d.",
         len(chosen), weights.lmwt, weights.wip, before, sum(lattice.errors for lattice in lattices),
     )  # fmt: skip
-    return bigram.with_general(alphas_of(chosen, bigram))
+    return chosen

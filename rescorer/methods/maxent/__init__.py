@@ -1,1 +1,5 @@
 """`adapt maxent`."""
+
+from rescorer.methods.maxent.method import adapt
+
+__all__ = ["adapt"]

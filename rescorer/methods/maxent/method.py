@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 from rescorer.formats.corpus import read_corpus, text_files
 from rescorer.lm.mixture import Mixture
@@ -19,11 +20,10 @@ from rescorer.methods.maxent.model import (
     Sigmas,
     tune,
 )
-from rescorer.run.inputs import is_path
-from rescorer.support.errors import RescorerError, check_choice, check_range, log
+from rescorer.support.arguments import is_path
+from rescorer.support.errors import check_range, log, usage_error
 from rescorer.text.corpus import Corpus
 
-BASELINES = ("pooled-ngram", "interpolated-ngram", "interpolated-maxent")
 _OPTIONS = {
     "root": "--sigma-global",
     "background": "--sigma-background",
@@ -42,9 +42,26 @@ def adapt(
     sigma_domain: float | None = None,
     target: str | None = None,
     min_count: float = 0,
-    baseline: str | None = None,
+    baseline: Literal["pooled-ngram", "interpolated-ngram", "interpolated-maxent"] | None = None,
     order: int | None = None,
 ) -> NgramModel | Mixture:
+    """Train a maximum entropy model whose domains share global weights.
+
+    The slowest method from text. A model as --background stands for the global weights, which is
+    much quicker. The result is exactly a back-off model.
+
+    Args:
+        sigma_global: Spread of the global weights. Default: tuned.
+        sigma_background: Of the background's around those. Default: tuned.
+        sigma_domain: Of a domain's around its parent's. Default: tuned.
+        target (NAME): Read --domain as a tree, a file for each domain and a subfolder for each
+            group, and write the model of this one, such as news/sport.
+        min_count (N): Leave out the rarer features of three words or more, to save time and memory.
+        baseline: Make one of the paper's baselines instead.
+
+    Example:
+      rescorer adapt maxent --background general.txt --domain mine.txt -o adapted.arpa
+    """
     values = zip(_OPTIONS, (sigma_global, sigma_background, sigma_domain), strict=True)
     given = {name: value for name, value in values if value is not None}
     for name, value in given.items():
@@ -52,9 +69,8 @@ def adapt(
     check_range("--min-count", min_count, 0)
     order = data.order(order)
     if baseline is not None:
-        check_choice("--baseline", baseline, BASELINES)
         if target is not None:
-            raise RescorerError("A --baseline has no tree of domains. Leave --target out.")
+            raise usage_error("A --baseline has no tree of domains. Leave --target out.")
         return _baseline(data, baseline, order, min_count, given)
 
     def build(texts: Texts) -> HierarchicalMaxEnt:
@@ -64,7 +80,7 @@ def adapt(
         return HierarchicalMaxEnt.from_model(data.background_ngram(), texts, order)
 
     if not data.background.is_text and (min_count or given.keys() - {"domain"}):
-        raise RescorerError(
+        raise usage_error(
             "--sigma-global, --sigma-background and --min-count need text as --background. "
             "A model is kept as it is; leave them out."
         )
@@ -114,7 +130,7 @@ def _read_tree(data: AdaptationData) -> Texts:
     texts: dict[Place, Corpus] = {}
     for item in data.domains:
         if not is_path(item.given):
-            raise RescorerError("--target names a file, so give files or folders as --domain.")
+            raise usage_error("--target names a file, so give files or folders as --domain.")
         is_tree = os.path.isdir(item.given) and not item.is_recognised
         for file in text_files(item.given) if is_tree else [item.given]:
             *groups, name = (
@@ -122,7 +138,7 @@ def _read_tree(data: AdaptationData) -> Texts:
             )
             place = (*groups, name.split(".")[0] or name)
             if any(p[: len(place)] == place[: len(p)] for p in texts):
-                raise RescorerError(f"{file}: another domain or group has its name. Rename one.")
+                raise usage_error(f"{file}: another domain or group has its name. Rename one.")
             if is_tree:
                 text = read_corpus([file], data.encoding, ids=data.has_ids(item))
             texts[place] = (TextOrModel(text, "--domain", data) if is_tree else item).text
@@ -134,7 +150,7 @@ def _find_target(target: str, texts: Texts) -> Place:
     names = {"/".join(place): place for place in places}
     if target.strip("/") not in names:
         some = ", ".join(list(names)[:10]) + (", ..." if len(names) > 10 else "")
-        raise RescorerError(f"--target is {target!r}, but the domains and groups are: {some}.")
+        raise usage_error(f"--target is {target!r}, but the domains and groups are: {some}.")
     return names[target.strip("/")]
 
 

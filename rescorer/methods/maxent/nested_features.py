@@ -112,12 +112,12 @@ class NestedFeatures:
 def weights_of(model: NgramModel) -> Array:
     """The weights whose softmax is a given back-off model."""
     trie = model.trie
-    weights = model.log_prob.copy()
+    weights = model.log_probs.copy()
     weights[0] = weights[START + 1] = 0
     for n in range(2, trie.order + 1):
         level = trie.level(n)
         backoff = np.maximum(model.backoff[trie.level(n - 1)], np.float32(_LEAST_BACKOFF))
-        weights[level] -= trie.spread(n, backoff) + model.log_prob.take(trie.suffix[level])
+        weights[level] -= trie.spread(n, backoff) + model.log_probs.take(trie.suffix[level])
     return weights
 
 

@@ -9,21 +9,20 @@ from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from pickle import PicklingError
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from rescorer.engine.rescoring import Rescoring
+from rescorer.evaluate.outcome import Outcome
 from rescorer.files.output import open_output
 from rescorer.files.staging import staging
 from rescorer.formats.source import Source
-from rescorer.lm.protocol import is_contextual
-from rescorer.run import inputs as loading
 from rescorer.run.cluster import sharing, worker
 from rescorer.run.cluster.records import read_records
 from rescorer.run.cluster.worker import Parcel, Part, Setup, Task
-from rescorer.run.pipeline import Outcome, Pipeline
-from rescorer.support.errors import RescorerError, import_extra, log
-
-if TYPE_CHECKING:
-    from rescorer.run.batch import Request
+from rescorer.run.local import each_once
+from rescorer.run.models import Models
+from rescorer.run.pipeline import Pipeline
+from rescorer.support.errors import import_extra, log, usage_error
 
 _FILES_A_TASK = 100  # where each file is one utterance
 _CONNECT_SECONDS = 10
@@ -32,15 +31,22 @@ _CONNECT_SECONDS = 10
 def check_input(source: Source) -> None:
     """Before anything is read or loaded."""
     import_extra("distributed", "cluster")
-    for location in source.files:
-        sharing.absolute(location)
+    for archive in source.archives:
+        sharing.absolute(archive.file.location or archive.file.name)
 
 
 class Cluster:
     """One run on Dask. `stack` closes the connection and removes what is not to be kept."""
 
-    def __init__(self, request: "Request", source: Source, model: Any, stack: ExitStack) -> None:
-        self._address, self._source, self._stack = request.scheduler, source, stack
+    def __init__(
+        self,
+        address: str,
+        source: Source,
+        models: Models | None,
+        rescorer: Rescoring | None,
+        stack: ExitStack,
+    ) -> None:
+        self._address, self._source, self._stack = address, source, stack
         self._scratch = stack.enter_context(staging(sharing.cache_folder(), "run"))
         self._warned: set[str] = set()
 
@@ -48,18 +54,18 @@ class Cluster:
         words = None if options.words is None else sharing.absolute(options.words.name)
         table = [words and sharing.stamp(words), options.encoding]
         scores = {name: sharing.absolute(location) for name, location in options.scores.items()}
-        lm, lm_stamp = sharing.share_model(request.lm, model, table)
-        old_lm, old_stamp = sharing.share_model(request.old_lm, request.old_lm, table)
-        domains = loading.load_table(request.utt2domain, request.encoding)
-        portable = replace(
-            request, inputs=(), ref=None, utt2doc=None, words=words, lm=lm, old_lm=old_lm,
-            utt2domain=domains, lmwt=None, wip=None, weight=None,
-        )  # fmt: skip
+        stamps: list[object] = []
+        if models and rescorer:
+            lm, lm_stamp = sharing.share_model(models.lm, rescorer.model, table)
+            old_lm, old_stamp = sharing.share_model(models.old_lm, models.old_lm, table)
+            stamps = [lm_stamp, old_stamp]
+            models = replace(models, lm=lm, old_lm=old_lm)
         options = replace(options, words=None, scores=scores)
-        self._setup = self._parcel(Setup(portable, options, os.getcwd(), worker.environment()))
+        setup = Setup(models, words, options, os.getcwd(), worker.environment())
+        self._setup = self._parcel(setup)
 
         archives = list(map(sharing.stamp_archive, source.archives))
-        can_keep = None not in (lm_stamp, old_stamp, *archives)
+        can_keep = None not in (*stamps, *archives)
         self._folder = sharing.cache_folder() if can_keep else self._scratch
         if can_keep:
             log.info("Finished archives are kept in %s.", self._folder)
@@ -67,9 +73,7 @@ class Cluster:
             worker.environment(), table, options.frame_shift, sorted(options.known_ids),
             {name: sharing.stamp(location) for name, location in scores.items()},
         )  # fmt: skip
-        self._models = sharing.digest(
-            lm_stamp, old_stamp, request.case, request.oov_penalty, request.paths, domains
-        )
+        self._models = sharing.digest(stamps, models and replace(models, lm=None, old_lm=None))
         parts = [
             Part(a.format.name, a.file.name, sharing.absolute(a.file.location))
             for a in source.archives
@@ -78,8 +82,11 @@ class Cluster:
         size = _FILES_A_TASK if source.archives[0].format.one_per_file else 1
         self._tasks = [Task(parts[at : at + size]) for at in range(0, len(parts), size)]
 
-    def run(self, pipeline: Pipeline) -> Iterator[Outcome]:
-        """What `pipeline.run` gives for the whole input."""
+    def run(self, pipeline: Pipeline, items: object) -> Iterator[Outcome]:
+        """What `pipeline.run` gives for the items, which the workers read for themselves."""
+        return each_once(self._outcomes(pipeline), self._source)
+
+    def _outcomes(self, pipeline: Pipeline) -> Iterator[Outcome]:
         steps = replace(pipeline, rescorer=None)
         grids = [grid and (grid.points, grid.default) for grid in (steps.grid, steps.baseline_grid)]
         normalize = steps.normalize.case, steps.normalize.unit, steps.normalize.ignore
@@ -108,10 +115,8 @@ class Cluster:
     def _with_context(self, pipeline: Pipeline) -> list[Task]:
         """Where a model adapts to a recording, a task also reads the rest of its recordings."""
         rescorer, tasks = pipeline.rescorer, self._tasks
-        looks_ahead = hasattr(rescorer, "collect_counts")
-        if not (
-            rescorer and pipeline.recordings and (looks_ahead or is_contextual(rescorer.model))
-        ):
+        looks_ahead = bool(rescorer and rescorer.looks_ahead)
+        if not (rescorer and pipeline.recordings and (looks_ahead or rescorer.model.is_contextual)):
             return tasks
         results = [self._result(task, "keys") for task in tasks]
         held, holders = [], defaultdict(list)
@@ -155,12 +160,12 @@ class Cluster:
                 if future is not None:
                     future.result()
             except distributed.KilledWorker:
-                raise RescorerError(
+                raise usage_error(
                     f"{task.parts[0].name}: each worker that took it died. See the workers' logs; "
                     "they may need more memory."
                 ) from None
             except (distributed.CancelledError, OSError) as error:
-                raise RescorerError(
+                raise usage_error(
                     f"{task.parts[0].name}: the cluster at {self._address} did not finish it "
                     f"({error!r}). Check the scheduler and the shared folders, and run again."
                 ) from error
@@ -174,7 +179,7 @@ class Cluster:
                 self._address, timeout=_CONNECT_SECONDS, set_as_default=False
             )
         except (OSError, ValueError, TypeError) as error:
-            raise RescorerError(
+            raise usage_error(
                 f"--scheduler {self._address} cannot be reached ({error}). "
                 "Give the address that `dask scheduler` prints."
             ) from None
@@ -187,7 +192,7 @@ class Cluster:
         try:
             data = import_extra("cloudpickle", "cluster").dumps(content)
         except (TypeError, PicklingError) as error:
-            raise RescorerError(
+            raise usage_error(
                 f"The model cannot be sent to the workers ({error}). "
                 "Give it by name: a file, hf:NAME or py:module:object."
             ) from error

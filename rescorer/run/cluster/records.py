@@ -13,10 +13,10 @@ import numpy as np
 from xopen import xopen
 
 from rescorer.evaluate.error_rate import ErrorRate
+from rescorer.evaluate.outcome import Decoded, Outcome
 from rescorer.files.output import open_output
 from rescorer.formats.kaldi.reader import NumberedWords
 from rescorer.lattice import Alignments, Lattice, Payload
-from rescorer.run.pipeline import Decoded, Outcome
 from rescorer.support.errors import input_error
 from rescorer.text.vocabulary import Vocabulary
 

@@ -7,14 +7,14 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from rescorer.files.input import PathLike
 from rescorer.files.output import open_output
-from rescorer.formats.kaldi.layout import parse_specifier
+from rescorer.files.specifiers import parse_specifier
 from rescorer.formats.kaldi.reader import script_targets
 from rescorer.formats.models.native import NATIVE_MAGIC, write_native
 from rescorer.formats.source import Archive
 from rescorer.lm.storable import KINDS
-from rescorer.run import inputs as loading
+from rescorer.run.models import is_model_name
+from rescorer.support.arguments import PathLike, is_path
 from rescorer.support.errors import input_error
 
 
@@ -64,10 +64,10 @@ def share_model(given: Any, loaded: Any, words: object) -> tuple[Any, object]:
     """
     if given is None or (isinstance(given, str) and given in ("graph", "none")):
         return given, str(given)
-    if loading.is_model_name(given):
+    if is_model_name(given):
         return _share_name(given)
     is_storable = type(loaded) in KINDS.values()
-    if loading.is_path(given) and os.path.isfile(given):
+    if is_path(given) and os.path.isfile(given):
         with open(given, "rb") as file:
             is_mapped = file.read(len(NATIVE_MAGIC)) == NATIVE_MAGIC
         if is_mapped:
@@ -79,7 +79,7 @@ def share_model(given: Any, loaded: Any, words: object) -> tuple[Any, object]:
     elif is_storable:
         name = _content_digest(loaded)
     else:
-        return (absolute(given) if loading.is_path(given) else given), None
+        return (absolute(given) if is_path(given) else given), None
     copy = cache_folder() / f"{name}.rescorer"
     if not copy.exists():
         with open_output(copy) as stream:

@@ -12,23 +12,19 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from rescorer import __version__
-from rescorer.engine.weights import Grid
+from rescorer.engine.rescoring import Rescoring
 from rescorer.files.input import Input
 from rescorer.formats.base import FormatOptions
 from rescorer.formats.registry import format_named
 from rescorer.formats.source import Archive, Source
-from rescorer.run import inputs as loading
 from rescorer.run.cluster.records import write_records
-from rescorer.run.models import Rescoring
+from rescorer.run.inputs import load_symbols
+from rescorer.run.models import Models
 from rescorer.run.pipeline import Numbered, Pipeline
-from rescorer.run.swapping import with_models
-from rescorer.support.errors import RescorerError, input_error, log
-
-if TYPE_CHECKING:
-    from rescorer.run.batch import Request
+from rescorer.support.errors import input_error, log, usage_error, with_flags
+from rescorer.support.version import __version__
 
 _LOADING = threading.RLock()  # or each thread of a worker would load the model
 
@@ -62,8 +58,9 @@ class Parcel:
 class Setup:
     """What a worker loads once for a run."""
 
-    request: "Request"  # with its files named so that any machine finds them
-    options: FormatOptions  # without the symbol table, which `request.words` names
+    models: Models | None  # with their files named so that any machine finds them
+    words: str | None
+    options: FormatOptions  # without the symbol table, which `words` names
     folder: str  # where the run was started, for `py:` models
     environment: Mapping[str, str]
 
@@ -96,18 +93,16 @@ class Task:
 def _load(parcel: Parcel) -> tuple[FormatOptions, Rescoring | None]:
     setup: Setup = parcel.open()
     if setup.environment != environment():
-        raise RescorerError(
+        raise usage_error(
             f"A worker has {environment()}, and this machine {setup.environment}. "
             "Start the workers with the same release and limits."
         )
-    request = setup.request
-    options = replace(setup.options, words=loading.load_symbols(request.words, request.encoding))
-    if request.lm is None:
+    options = replace(setup.options, words=load_symbols(setup.words, setup.options.encoding))
+    if setup.models is None:
         return options, None
-    if str(request.lm).startswith("py:") and setup.folder not in sys.path:
+    if str(setup.models.lm).startswith("py:") and setup.folder not in sys.path:
         sys.path.append(setup.folder)
-    empty = Source("", (), options)
-    return options, with_models(Pipeline(Grid.build("none")), request, empty).rescorer
+    return options, setup.models.load(options.words)
 
 
 _open_pipeline = lru_cache(2)(Parcel.open)
@@ -137,7 +132,7 @@ def decode(setup: Parcel, steps: Parcel, task: Task, result: Path) -> None:
 
     with _warnings() as warnings:
         items = _read(task.parts, options)
-        if rescorer is not None and hasattr(rescorer, "collect_counts"):
+        if rescorer is not None and rescorer.looks_ahead:
             if task.recordings:
                 whole = related([*task.before, *task.parts, *task.after])
                 rescorer.collect_counts((item for _, item in whole), pipeline.recordings, 1)
@@ -156,7 +151,7 @@ def _warnings() -> Iterator[list[str]]:
     class Collector(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             if record.thread == thread:
-                messages.append(record.getMessage())
+                messages.append(with_flags(record))
 
     log.addHandler(handler := Collector(logging.WARNING))
     try:

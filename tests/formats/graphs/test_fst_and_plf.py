@@ -4,8 +4,11 @@ import pytest
 from support.reading import near, only, paths, put, read
 
 import rescorer
+from rescorer.engine.weights import Weights
 from rescorer.formats import memory
-from rescorer.formats.base import FormatOptions
+from rescorer.formats.base import Fst
+from rescorer.lm.protocol import meets
+from rescorer.run.inputs import Reading
 from rescorer.support.errors import RescorerError
 
 PATHS = near([("a c", 1.75, 0), ("b c", 2.75, 0)])
@@ -80,15 +83,15 @@ def test_openfst_reads_our_text_and_we_read_its_binary(tmp_path, pywrapfst, opti
 
 
 def test_objects_of_pywrapfst_go_in_and_out(tmp_path, pywrapfst):
-    fst = memory.lattice_to_fst(only(put(tmp_path / "u.txt", ACCEPTOR)), wip=0.5)
-    assert fst.verify() and memory.is_fst(fst)
+    fst = memory.lattice_to_fst(only(put(tmp_path / "u.txt", ACCEPTOR)), Weights(1, 0.5))
+    assert fst.verify() and meets(fst, Fst)
     assert float(pywrapfst.shortestdistance(fst, reverse=True)[fst.start()]) == pytest.approx(2.75)
     best = memory.lattice_from_fst(pywrapfst.shortestpath(fst), "key")
     assert (best.key, paths(best)) == ("key", near([("a c", 2.75, 0)]))
 
 
 def test_bytes_and_python_lists_become_lattices():
-    (lattice,) = memory.lattices_from_bytes(ACCEPTOR.encode(), FormatOptions(), "spk.1/a")
+    lattice = Reading().one(ACCEPTOR.encode(), "spk.1/a")
     assert (lattice.key, paths(lattice)) == ("spk.1/a", PATHS)
     assert paths(memory.lattice_from_list([("a c", -1.75), (["b", "c"], -2.75)])) == PATHS
     assert paths(memory.lattice_from_list([("a", -1, -2)])) == [("a", 1, 2)]

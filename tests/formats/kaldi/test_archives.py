@@ -93,7 +93,7 @@ def test_specifiers(tmp_path):
 def test_a_command_in_a_file_runs_only_if_allowed(tmp_path):
     put(tmp_path / "one", COMPACT[2:])
     put(tmp_path / "x.scp", "u touch ran; cat one |\n")
-    with pytest.raises(RescorerError, match="--allow-commands"):
+    with pytest.raises(RescorerError, match="`allow_commands`"):
         read("scp:x.scp")
     assert not (tmp_path / "ran").exists()
     assert paths(only("scp:x.scp", allow_commands=True)) == PATHS

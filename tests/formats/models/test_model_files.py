@@ -23,7 +23,7 @@ from rescorer.formats.models.native import stored_kinds, write_native
 from rescorer.lattice import Lattice
 from rescorer.lm.grammar import EMPTY, Grammar
 from rescorer.lm.mixture import Mixture
-from rescorer.run.models import is_system, make_rescorer
+from rescorer.run.models import Models
 from rescorer.system.combination import Combination
 from rescorer.text.vocabulary import END
 
@@ -96,7 +96,7 @@ def test_words_outside_the_table_are_left_out_with_a_warning(tmp_path, model, na
 def test_ids_need_their_table(tmp_path, model, name):
     rescorer.save_model(model, tmp_path / name)
     (tmp_path / "words.txt").rename(tmp_path / "table")
-    with pytest.raises(RescorerError, match="--words"):
+    with pytest.raises(RescorerError, match="`words`"):
         rescorer.load_model(tmp_path / name)
     assert_scores(rescorer.load_model(tmp_path / name, words=tmp_path / "table"), ARPA)
     with pytest.raises(RescorerError, match=r"word id \d+ is not in"):
@@ -148,7 +148,7 @@ def test_a_mixture_saves_a_shared_part_once(tmp_path, model):
 
 def test_a_saved_model_is_mapped_not_read(tmp_path, model):
     loaded = through(model, tmp_path / "lm")
-    assert not loaded.log_prob.flags.owndata and not loaded.log_prob.flags.writeable
+    assert not loaded.log_probs.flags.owndata and not loaded.log_probs.flags.writeable
     # The file is replaced, not rewritten, so a mapping of it stays sound.
     rescorer.save_model(rescorer.load_model(SAVED / "ngram.rescorer"), tmp_path / "lm")
     assert_scores(loaded, ARPA)
@@ -184,19 +184,19 @@ def test_the_layout_is_as_the_manual_specifies(tmp_path, model):
     objects = json.loads(data[24 : 24 + length])["objects"]
     array = objects[objects[-1]["fields"]["log_prob"]["object"]]
     offset = (24 + length + 63) // 64 * 64 + array["offset"]
-    assert (np.frombuffer(data, array["dtype"], array["shape"][0], offset) == model.log_prob).all()
+    assert (np.frombuffer(data, array["dtype"], array["shape"][0], offset) == model.log_probs).all()
 
 
 def saved_scores(path):
     """A model's log10 score of each of `sentences.txt`. For a system, its cost of each, negated."""
     model = rescorer.load_model(path)
-    if not is_system(model):
+    if not model.is_system:
         return rescorer.ppl(model, SAVED / "sentences.txt").sentence_scores
     sentences = map(str.split, (SAVED / "sentences.txt").read_text().splitlines())
     lattices = [
         Lattice.from_hypotheses(str(i), [s], [0], costs="lm") for i, s in enumerate(sentences)
     ]
-    system = make_rescorer(model, "graph")
+    system = Models(model, "graph").load()
     system.collect_counts(lattices, {lattice.key: "one recording" for lattice in lattices}, 1)
     return [-float(system(lattice, Weights(1)).lattice.graph.sum()) for lattice in lattices]
 
@@ -253,7 +253,7 @@ def test_a_field_of_the_wrong_type_is_damage(tmp_path, name, field, value):
 @pytest.mark.parametrize("value", [np.nan, np.inf, 3e38])
 def test_a_damaged_probability_is_an_error_where_it_is_used(tmp_path, model, role, value):
     rescorer.save_model(
-        replace(model, log_prob=np.full_like(model.log_prob, value)), tmp_path / "lm"
+        replace(model, log_probs=np.full_like(model.log_probs, value)), tmp_path / "lm"
     )
     (tmp_path / "lat").write_text("u\n0 1 a 1,1,\n1\n\n")
     with pytest.raises(RescorerError, match="damaged"):
@@ -262,14 +262,14 @@ def test_a_damaged_probability_is_an_error_where_it_is_used(tmp_path, model, rol
 
 def test_a_damaged_probability_in_a_part_is_an_error(tmp_path):
     model = rescorer.load_model(SAVED / "tmm.rescorer")
-    damaged = model.background.log_prob.copy()
+    damaged = model.background.log_probs.copy()
     damaged[len(model.background.vocabulary) :] = np.nan
-    model.background = replace(model.background, log_prob=damaged)
+    model.background = replace(model.background, log_probs=damaged)
     rescorer.save_model(model, tmp_path / "lm")
     sentences = map(str.split, (SAVED / "sentences.txt").read_text().splitlines())
     lattice = Lattice.from_hypotheses("u", listed := list(sentences), [0] * len(listed), costs="lm")
     with pytest.raises(RescorerError, match="damaged"):
-        make_rescorer(rescorer.load_model(tmp_path / "lm"), "graph")(lattice, Weights(1))
+        Models(rescorer.load_model(tmp_path / "lm"), "graph").load()(lattice, Weights(1))
 
 
 def test_topics_do_not_pass_for_a_model(tmp_path):

@@ -120,7 +120,7 @@ def test_characters_case_and_ignored_words(tmp_path, caplog):
     assert counts(tmp_path, "u a [noise] b\n", "u uh a b\n", ignore=listed) == (0, 0, 0, 2)
     assert not caplog.text
     assert counts(tmp_path, "u A B\n", "u a b\n") == (0, 0, 0, 2)
-    assert "--case" in caplog.text
+    assert '`case="keep"`' in caplog.text
 
 
 def test_an_id_cannot_leave_its_folder(tmp_path):

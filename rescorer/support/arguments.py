@@ -1,11 +1,24 @@
-"""Options that hold one number for each of several things."""
+"""Arguments that may be one value or several."""
 
+import os
 from collections.abc import Sequence
+from typing import Any, TypeGuard
 
-from rescorer.support.errors import RescorerError, check_range
+from rescorer.support.errors import check_range, usage_error
 
+PathLike = str | os.PathLike[str]
+Paths = PathLike | Sequence[PathLike]
 Numbers = str | float | Sequence[float]
 _LARGEST = 1e9
+
+
+def is_path(value: object) -> TypeGuard[PathLike]:
+    return isinstance(value, (str, os.PathLike))
+
+
+def as_list(values: Any) -> list[Any]:
+    """One value or several, as a list. None is no value."""
+    return [] if values is None else list(values) if isinstance(values, (list, tuple)) else [values]
 
 
 def parse_numbers(option: str, given: Numbers) -> list[float]:
@@ -14,7 +27,7 @@ def parse_numbers(option: str, given: Numbers) -> list[float]:
     try:
         numbers = [float(item) for item in ([items] if isinstance(items, (int, float)) else items)]
     except (TypeError, ValueError):
-        raise RescorerError(f"{option} is {given!r}. Give numbers, separated by commas.") from None
+        raise usage_error(f"{option} is {given!r}. Give numbers, separated by commas.") from None
     for number in numbers:
         check_range(option, number, 0, _LARGEST)
     return numbers
@@ -23,7 +36,7 @@ def parse_numbers(option: str, given: Numbers) -> list[float]:
 def parse_weights(given: Numbers, names: Sequence[object]) -> list[float]:
     weights = parse_numbers("--weights", given)
     if len(weights) != len(names) or not any(weights):
-        raise RescorerError(
+        raise usage_error(
             f"--weights is {given!r}. Give {len(names)}, not all 0, for these in this order: "
             f"{', '.join(map(str, names))}."
         )

@@ -1,0 +1,41 @@
+"""`auto --lm`: models that join the system as columns."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from rescorer.formats.symbols import SymbolTable
+from rescorer.lm.base import BaseModel, WordModel
+from rescorer.lm.composite import Composite
+from rescorer.run.models import is_model_name, resolve_model
+from rescorer.support.arguments import is_path
+from rescorer.support.errors import usage_error
+
+
+def load_added(
+    given: Sequence[Any], neural: str | None, table: SymbolTable | None, encoding: str | None
+) -> tuple[list[tuple[str, WordModel]], str | None]:
+    """The models that the system will hold, with their names; and the neural one that it names."""
+    added = []
+    for model in given:
+        if is_model_name(model) and model.startswith("hf:"):
+            if neural is not None:
+                raise usage_error(f"A system has one neural model. Choose {neural} or {model}.")
+            neural = model.removeprefix("hf:")
+            continue
+        loaded = resolve_model(model, None, table, encoding)
+        name = os.path.basename(model) if is_path(model) else loaded.name
+        if loaded.is_system:
+            raise usage_error(f"--lm {name} is a system, which cannot be a column. Give a model.")
+        if not isinstance(loaded, WordModel) or _runs_code(loaded):
+            raise usage_error(
+                f"--lm {name} cannot be saved in the system, since that holds no code. Give an "
+                "ARPA file, a model from `train` or `adapt`, or hf:NAME; `rescore` takes any model."
+            )
+        added.append((name, loaded))
+    return added, neural
+
+
+def _runs_code(model: BaseModel) -> bool:
+    parts = model.parts if isinstance(model, Composite) else ()
+    return model.is_foreign or any(_runs_code(part.model) for part in parts)

@@ -1,0 +1,37 @@
+"""Writes utterances in another format, for `convert` and `write_lattices`."""
+
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+from rescorer.formats.lossy import LossyConverter
+from rescorer.formats.source import Source, open_writer, output_format
+from rescorer.lattice import Failure
+from rescorer.run.decoding import Decoding
+from rescorer.support import progress
+from rescorer.support.arguments import PathLike
+from rescorer.support.errors import input_error, log
+
+
+def write_utterances(
+    source: Source, output: PathLike, to: str | None, nbest: int | None, decoding: Decoding
+) -> dict[str, Any]:
+    kind = output_format(output, to, source)
+    fit, count, failed = LossyConverter(kind, nbest), 0, []
+    ranking_for = cache(decoding.point)
+    with open_writer(output, kind, source.options) as write:
+        for archive, item in progress.track(source.numbered(), "Utterances", None):
+            if isinstance(item, Failure):
+                log.warning("Utterance %s failed: %s.", item.key, item.reason)
+                failed.append(item.key)
+                continue
+            ranking = ranking_for(item.costs)
+            adding = ranking if decoding.lmwt else replace(ranking, lmwt=1.0)
+            write(fit(item, ranking, adding), archive)
+            count += 1
+        if not count and not failed:
+            cause = "there are no utterances"
+            raise input_error(source.name, None, cause, "Check that decoding finished")
+    fit.warn()
+    log.info("Wrote %d utterance%s to %s as %s.", count, "s" * (count != 1), output, kind.name)
+    return {"format": kind.name, "utterances": count, "failed": failed, "lost": list(fit.lost)}

@@ -1,0 +1,70 @@
+"""The one way to set up weights: from the options, from a system, or from a dev run."""
+
+from collections.abc import Mapping, Sequence
+
+from rescorer.engine.rescoring import Rescoring
+from rescorer.engine.weights import Grid, Values, Weights, parse_values
+from rescorer.lattice import Costs, Lattice
+from rescorer.support.arguments import PathLike
+from rescorer.support.errors import type_error, usage_error
+
+
+class Decoding:
+    """How paths are chosen. The arguments are the options of their names."""
+
+    def __init__(
+        self,
+        lmwt: Values | None = None,
+        wip: Values | None = None,
+        weight: Mapping[str, Values] | None = None,
+        mbr: bool | None = None,
+        beam: float | None = None,
+        scores: Mapping[str, PathLike] | None = None,
+    ) -> None:
+        if not (weight is None or isinstance(weight, Mapping)):
+            raise type_error("weight", weight, "a dictionary from each score's name to its weight")
+        self.lmwt = None if lmwt is None else parse_values("--lmwt", lmwt)
+        self.wip = None if wip is None else parse_values("--wip", wip)
+        self.given = {
+            name: parse_values(f"--weight {name}", v) for name, v in (weight or {}).items()
+        }
+        self.extras = {name: [1.0] for name in scores or ()} | self.given
+        self.mbr, self.beam = mbr, beam
+        self.baseline: Decoding | None = None  # where the input has weights of its own
+
+    def grid(self, costs: Costs, tuned: Weights | None = None) -> Grid:
+        """What is not given is `tuned`, or else usual for these costs."""
+        if tuned is None:
+            return Grid.build(costs, self.lmwt, self.wip, self.extras)
+        lmwt, wip = self.lmwt or tuned.lmwt, self.wip or tuned.wip
+        return Grid.build("graph", lmwt, wip, self.extras, tuned.sharpness)
+
+    def point(self, costs: Costs, tuned: Weights | None = None) -> Weights:
+        """For one utterance, which has no references to choose by."""
+        for name, values in {"lmwt": self.lmwt, "wip": self.wip, **self.given}.items():
+            if values and len(values) > 1:
+                raise usage_error(f"`{name}` is {values}. Give one number for each weight.")
+        return self.grid(costs, tuned).default_point
+
+    def grids(
+        self, sample: Sequence[Lattice], rescorer: Rescoring | None = None
+    ) -> tuple[Grid, Grid | None]:
+        """That of the result and, with a new model, that of the input to compare it with."""
+        costs = sample[0].costs if sample else "graph"
+        # End-to-end lists with no LM column have nothing to weigh, until a model is put on.
+        is_bare = bool(sample) and all(x.costs == "score" and not x.graph.any() for x in sample)
+        if rescorer is None:
+            return self.grid("none" if is_bare and not (self.lmwt or self.wip) else costs), None
+        before = self.baseline or self
+        if tuned := rescorer.tuned:
+            return self.grid(costs, tuned.weights), before.grid(costs, tuned.first_pass)
+        if is_bare:
+            return self.grid(costs), Grid.build("none", extras=before.extras)
+        return self.grid(costs), before.grid(costs)
+
+    def uses_mbr(self, rescorer: Rescoring | None) -> bool:
+        return (
+            bool(rescorer and rescorer.tuned and rescorer.tuned.mbr)
+            if self.mbr is None
+            else bool(self.mbr)
+        )

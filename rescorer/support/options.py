@@ -1,0 +1,180 @@
+"""The options that several functions share, each declared once.
+
+A function's signature says which options it takes, and their types and defaults. This table gives
+their help and their sound values. The command line, the docstrings and the checks come from both.
+"""
+
+import functools
+import inspect
+import operator
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, NamedTuple, TypeVar, cast, get_args, get_origin
+
+from rescorer.support.errors import check_choice, check_range, type_error, with_keywords
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Option(NamedTuple):
+    metavar: str
+    help: str
+    in_python: str = ""  # what else a function takes for it
+    choices: tuple[str, ...] = ()
+    bounds: tuple[float, float] | None = None
+    may_be_none: bool = True
+
+
+def _choice(choices: str, help: str) -> Option:
+    return Option("", help, choices=tuple(choices.split()))
+
+
+_TABLE, _TEXTS = "Or a dictionary by utterance id.", "A text may be a list of word lists."
+_NUMBERS = "A number, a list, or text such as `7:17`."
+
+OPTIONS = {
+    # Reading
+    "words": Option("FILE", "Symbol table, if it is not where Kaldi's layout puts it."),
+    "encoding": Option("NAME", "Encoding of the text files that are not UTF-8."),
+    "input_format": Option("FORMAT", "The input's format. Default: by content."),
+    "frame_shift": Option("SECONDS", "Of Kaldi's alignments.", bounds=(1e-6, 10)),
+    "allow_commands": Option("", "Run the commands that an scp file holds."),
+    "scores": Option("NAME=TABLE", "An extra cost of each hypothesis, from a Kaldi table."),
+    "ids": Option("", "Whether each line of text starts with an utterance id."),
+    "utt2doc": Option("FILE", "Each utterance's recording.", _TABLE),
+    "utt2domain": Option("FILE", "Each utterance's domain.", _TABLE),
+    # Counting errors
+    "ref": Option("TEXT", "References, if they are not where Kaldi's layout puts them.", _TABLE),
+    "dev_ref": Option(
+        "TEXT", "The dev set's references, if not where Kaldi's layout puts them.", _TABLE
+    ),
+    "unit": _choice("word char", "What to count."),
+    "case": _choice(
+        "auto keep lower upper",
+        "auto ignores case where one side is all upper case and the other all lower.",
+    ),
+    "ignore": Option("WORDS|FILE", "Words not to count, such as '<unk>,[noise]'."),
+    "mode": _choice(
+        "all present", "all counts a missing utterance as deleted; present leaves it out."
+    ),
+    "oracle": Option("", "Also give the oracle, and WER on T+ and T-."),
+    # Decoding
+    "lmwt": Option(
+        "VALUES", "LM weights. Default: 7:17, or 0:1:0.05 for end-to-end lists.", _NUMBERS
+    ),
+    "wip": Option(
+        "VALUES", "Word penalties. Default: 0,0.5,1, or -8:4 for end-to-end lists.", _NUMBERS
+    ),
+    "weight": Option("NAME=VALUES", "Weights to try for an extra cost."),
+    "weights_from": Option(
+        "RESULT.json",
+        "Use the weights that a run on the dev set chose, from the JSON that it printed.",
+        "Or its `Result`.",
+    ),
+    "mbr": Option("", "Decode for minimum Bayes risk, not the best path."),
+    "beam": Option(
+        "X",
+        "Prune to this beam before --mbr, --ctm and --sausages. Default: 12.",
+        bounds=(0, float("inf")),
+    ),
+    # Models
+    "lm": Option(
+        "MODEL", "The new model: a file, hf:NAME or py:module:object.", "Or a model or a function."
+    ),
+    "old_lm": Option(
+        "FILE|graph|none",
+        "The first pass's G.fst or ARPA file; graph drops the whole graph cost; none keeps it.",
+    ),
+    "oov_penalty": Option("COST", "Added for each word that the model lacks.", bounds=(-1e6, 1e6)),
+    "paths": Option(
+        "N", "Paths of each utterance that a whole-sentence model scores.", bounds=(1, 1e6)
+    ),
+    "background": Option("TEXT|MODEL", "General text, or a model of it.", _TEXTS),
+    "domain": Option(
+        "TEXT|MODEL|DIR", "Your text, or a recogniser's hypotheses, CTM or lattices.", _TEXTS
+    ),
+    "dev": Option("TEXT", "Text to tune on. Default: the last tenth of the domain text.", _TEXTS),
+    "order": Option("N", "Of the models made from text. Default: that of a given model, else 3."),
+    "smoothing": _choice("kneser-ney katz shift-beta witten-bell", "Of the n-gram counts."),
+    "weights": Option(
+        "W,W,...", "One for each --background, then one for each --domain. Default: tuned."
+    ),
+    # Writing
+    "output": Option("MODEL", "The suffix chooses: .arpa[.gz], .fst, .carpa, else rescorer's own."),
+    "to": Option("FORMAT", "The output's format. Default: by its suffix, else the input's."),
+    "hyp": Option("FILE", "Write the hypotheses at the best grid point."),
+    "nbest": Option("N", "Write the N best distinct strings.", bounds=(1, 1e6)),
+    "ctm": Option("FILE", "Write word times and confidences."),
+    "sausages": Option("FILE", "Write confusion networks."),
+    # Running
+    "jobs": Option("N", "Cores to use. Default: all.", bounds=(1, 1024)),
+    "scheduler": Option("ADDRESS", "Run on this Dask scheduler, a task an archive."),
+}
+
+_ENTRY = re.compile(r"^    \**(\w+)(?: \((\S+)\))?: (.*(?:\n        .*)*)", re.M)
+
+
+def flag_of(keyword: str) -> str:
+    return "--from" if keyword == "input_format" else "--" + keyword.replace("_", "-")
+
+
+def split_docstring(function: Callable[..., Any]) -> tuple[str, dict[str, Option], str]:
+    """What stands before `Args:`, the entries `name (METAVAR): help` under it, and the example."""
+    text, heading, example = (inspect.getdoc(inspect.unwrap(function)) or "").partition("Example:")
+    before, _, entries = text.partition("Args:\n")
+    own = {
+        name: Option(value, " ".join(help.split())) for name, value, help in _ENTRY.findall(entries)
+    }
+    return before.rstrip(), own, heading + example
+
+
+def options_of(function: Callable[..., Any]) -> dict[str, Option]:
+    """Each parameter's option. An entry in the docstring replaces the table's help."""
+    own, options = split_docstring(function)[1], {}
+    for name, parameter in inspect.signature(function).parameters.items():
+        option = OPTIONS.get(name, Option("", ""))
+        if name in own:
+            option = option._replace(metavar=own[name].metavar, help=own[name].help, in_python="")
+        for hint in (parameter.annotation, *get_args(parameter.annotation)):
+            if get_origin(hint) is Literal:
+                option = option._replace(choices=get_args(hint))
+        options[name] = option._replace(may_be_none=parameter.default is None)
+    return options
+
+
+def check_options(options: Mapping[str, Option], given: Mapping[str, Any]) -> None:
+    for name, value in given.items():
+        if name not in options or (value is None and options[name].may_be_none):
+            continue
+        if options[name].choices:
+            check_choice(flag_of(name), value, options[name].choices)
+        if bounds := options[name].bounds:
+            check_range(flag_of(name), value, *bounds)
+        if name == "nbest":
+            check_whole(name, value)
+
+
+def check_whole(keyword: str, value: Any) -> None:
+    try:
+        operator.index(value)
+    except TypeError:
+        raise type_error(keyword, value, "a whole number") from None
+
+
+def takes_options(function: F) -> F:
+    """Checks the keywords of each call, and lists every argument in the docstring."""
+    before, _, example = split_docstring(function)
+    options, lines = options_of(function), []
+    for name, option in options.items():
+        choices = f"One of: {', '.join(option.choices)}." * bool(option.choices)
+        if option.help:
+            text = " ".join(filter(None, (with_keywords(option.help), choices, option.in_python)))
+            lines.append(f"    {name}: {text}\n")
+
+    @functools.wraps(function)
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        check_options(options, keywords)
+        return function(*arguments, **keywords)
+
+    checked.__doc__ = f"{before}\n\nArgs:\n{''.join(lines)}\n{example}"
+    return cast(F, checked)
