@@ -10,21 +10,23 @@ Example:
 
 import argparse
 from collections.abc import Iterator
-from typing import Any
 
 from experiment import Experiment, Task, parser_for, run
 
 import rescorer
-from rescorer.lm.topic_mixture import WEIGHT, TopicalMixture
-from rescorer.methods.inputs import estimate
-from rescorer.text.corpus import Corpus
+from rescorer import LanguageModel
+
+WEIGHT = 0.1
 
 
-def systems(experiment: Experiment, task: Task, trigram: Any) -> Iterator[tuple[str, Any]]:
+def systems(
+    experiment: Experiment, task: Task, trigram: LanguageModel
+) -> Iterator[tuple[str, LanguageModel]]:
     yield "Baseline", trigram
-    heard, numbers = experiment.transcripts(task), sorted(set(experiment.options.topics))
-    both = Corpus.concatenate([heard, task.text])  # so that the last tenth is true text
-    for source, text in ("texts", task.text), ("transcripts", heard), ("both", both):
+    numbers, transcripts = sorted(set(experiment.options.topics)), experiment.transcripts(task)
+    own, recognised = experiment.write(task.text), experiment.write(transcripts)
+    both = experiment.write(transcripts + task.text)  # so that the last tenth is true text
+    for source, text in ("texts", own), ("transcripts", recognised), ("both", both):
         for number in numbers[-1:] if text is both else numbers:
             topical = rescorer.adapt(
                 "tmm", background=trigram, domain=text, topics=number, weight=WEIGHT
@@ -37,18 +39,18 @@ def systems(experiment: Experiment, task: Task, trigram: Any) -> Iterator[tuple[
             ngram = rescorer.adapt(method, background=background, domain=text)
             if text is not both:
                 yield f"{name} ({source})", ngram
-            fused = TopicalMixture(ngram, topical.topics, WEIGHT)
+            fused = rescorer.adapt("tmm", background=ngram, domain=topical, weight=WEIGHT)
             yield f"{name} + TMM, {numbers[-1]} topics ({source})", fused
 
 
 def main(options: argparse.Namespace) -> None:
     experiment = Experiment(options)
-    trigram, names = estimate(experiment.background, 3), []
+    trigram, names = rescorer.train(experiment.background), []
     for task in experiment.tasks:
         for name, model in systems(experiment, task, trigram):
             experiment.measure(name, task, model)
             names.append(name)
-    rows = [[n, experiment.result(n).wer, experiment.perplexity(n)] for n in dict.fromkeys(names)]
+    rows = [[n, experiment.wer(n), experiment.perplexity(n)] for n in dict.fromkeys(names)]
     experiment.print_table(["System", "WER", "PP"], rows)
 
 

@@ -11,27 +11,34 @@ Example:
 import argparse
 from collections.abc import Iterator
 from functools import cache
-from itertools import product
+from statistics import mean
 from typing import Any
 
-import numpy as np
-from experiment import Experiment, Task, parser_for, run
+from experiment import STARTING_SIGMAS, Experiment, Task, parser_for, run
 
 import rescorer
-from rescorer.lm.counts import count_ngrams
-from rescorer.lm.ngram import NgramModel
-from rescorer.methods.augment.history_space import history_vectors
-from rescorer.methods.augment.model import DECAYS, NEIGHBOURS, AugmentedBigram, BigramTable
-from rescorer.methods.inputs import estimate
-from rescorer.methods.maxent.model import AROUND_A_MODEL, HierarchicalMaxEnt, Sigmas
-from rescorer.methods.mdi import MARGINALS
+from rescorer import LanguageModel
 
-Systems = Iterator[tuple[str, Task, Any]]
+Systems = Iterator[tuple[str, Task, LanguageModel]]
 
 
 @cache
-def trigram_of(experiment: Experiment) -> NgramModel:
-    return estimate(experiment.background, 3)
+def trigram_of(experiment: Experiment) -> LanguageModel:
+    return rescorer.train(experiment.background)
+
+
+def each_task(
+    experiment: Experiment, name: str, method: str, from_text: bool, **options: Any
+) -> Systems:
+    general = experiment.background if from_text else trigram_of(experiment)
+    for task in experiment.tasks:
+        yield (
+            name,
+            task,
+            rescorer.adapt(
+                method, background=general, domain=experiment.write(task.text), **options
+            ),
+        )
 
 
 def background(experiment: Experiment) -> Systems:
@@ -40,76 +47,39 @@ def background(experiment: Experiment) -> Systems:
 
 
 def mdi(experiment: Experiment) -> Systems:
-    for task, marginal in product(experiment.tasks, MARGINALS):
-        given: dict[str, Any] = {"background": trigram_of(experiment), "domain": task.text}
-        yield f"MDI, {marginal} marginal", task, rescorer.adapt("mdi", **given, marginal=marginal)
-
-
-def interpolate(experiment: Experiment) -> Systems:
-    for task in experiment.tasks:
-        model = rescorer.adapt("interpolate", background=trigram_of(experiment), domain=task.text)
-        yield "Interpolation", task, model
-
-
-def count_merge(experiment: Experiment) -> Systems:
-    for task in experiment.tasks:
-        model = rescorer.adapt("count-merge", background=experiment.background, domain=task.text)
-        yield "Count merging", task, model
-
-
-def beta_map(experiment: Experiment) -> Systems:
-    for task in experiment.tasks:
-        yield "MAP", task, rescorer.adapt("map", background=experiment.background, domain=task.text)
+    for marginal in "stationary", "unigram":
+        yield from each_task(
+            experiment, f"MDI, {marginal} marginal", "mdi", False, marginal=marginal
+        )
 
 
 def tmm(experiment: Experiment) -> Systems:
-    for task in experiment.tasks:
-        model = rescorer.adapt("tmm", background=trigram_of(experiment), domain=task.text)
-        yield "TMM, prior weights", task, model.fixed()
-        yield "TMM", task, model
+    for name, task, model in each_task(experiment, "TMM", "tmm", False):
+        fixed = rescorer.adapt("tmm", background=trigram_of(experiment), domain=model, static=True)
+        yield "TMM, prior weights", task, fixed
+        yield name, task, model
 
 
 def augment(experiment: Experiment) -> Systems:
-    general = BigramTable.of(count_ngrams(experiment.background, 2))
-    vectors, number = history_vectors(general.counts), NEIGHBOURS[0]
     for task in experiment.tasks:
-        bigram = AugmentedBigram.of(task.text, general, experiment.background.vocabulary)
-        yield "In-domain bigram", task, bigram.to_model()
-        yield "A0", task, bigram.with_general(bigram.size_ratio).to_model()
-        for kind, (decay, *_) in DECAYS.items():
-            found = bigram.neighbours(vectors, number, kind == "unit")
-            yield (
-                f"A1, {kind} vectors",
-                task,
-                bigram.with_neighbours(found, number, decay).to_model(),
-            )
-
-
-def maxent(experiment: Experiment) -> Systems:
-    for task in experiment.tasks:
-        trainer = HierarchicalMaxEnt.from_texts(experiment.background, {("own",): task.text}, 3)
-        trainer.fit(Sigmas())
-        model = trainer.model(("own",))
-        del trainer  # before the next takes as much memory again
-        yield "MaxEnt", task, model
-
-
-def maxent_from_model(experiment: Experiment) -> Systems:
-    trigram, sigma = trigram_of(experiment), AROUND_A_MODEL.domain
-    for task in experiment.tasks:
-        model = rescorer.adapt("maxent", background=trigram, domain=task.text, sigma_domain=sigma)
-        yield "MaxEnt from the trigram", task, model
+        yield "In-domain bigram", task, experiment.own_model(task, order=2)
+    yield from each_task(experiment, "A0", "augment", True, system="A0")
+    for vectors, decay in ("unit", 0.2), ("raw", 1.0):
+        settings = {"vectors": vectors, "neighbours": 77, "decay": decay}
+        yield from each_task(experiment, f"A1, {vectors} vectors", "augment", True, **settings)
 
 
 METHODS = {
     "background": background,
     "mdi": mdi,
-    "interpolate": interpolate,
-    "count-merge": count_merge,
-    "map": beta_map,
+    "interpolate": lambda e: each_task(e, "Interpolation", "interpolate", False),
+    "count-merge": lambda e: each_task(e, "Count merging", "count-merge", True),
+    "map": lambda e: each_task(e, "MAP", "map", True),
     "tmm": tmm,
-    "maxent": maxent,
-    "maxent-from-model": maxent_from_model,
+    "maxent": lambda e: each_task(e, "MaxEnt", "maxent", True, **STARTING_SIGMAS),
+    "maxent-from-model": lambda e: each_task(
+        e, "MaxEnt from the trigram", "maxent", False, sigma_domain=1.0
+    ),
     "augment": augment,
 }
 
@@ -123,7 +93,7 @@ def main(options: argparse.Namespace) -> None:
     rows = []
     for name in dict.fromkeys(names):
         values = [experiment.perplexity(name, [task]) for task in experiment.tasks]
-        rows.append([name, float(np.mean(values)), *values])
+        rows.append([name, mean(values), *values])
     experiment.print_table(["Model", "Mean", *(task.name for task in experiment.tasks)], rows)
 
 

@@ -4,31 +4,25 @@ import argparse
 import logging
 import math
 import sys
+import tempfile
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from xopen import xopen
 
-from rescorer import RescorerError, Result
-from rescorer.engine.rescoring import OldModelRemover, Rescorer
-from rescorer.engine.weights import Weights
-from rescorer.evaluate.result import summarize
-from rescorer.formats.corpus import match_case, read_corpus
-from rescorer.lattice import Lattice
-from rescorer.lm.perplexity import token_log_probs
-from rescorer.run import inputs as loading
-from rescorer.run.batch import Request, open_input, prepare
-from rescorer.run.pipeline import Numbered, Outcome, Pipeline, without_lattice
-from rescorer.support.arrays import Array
-from rescorer.support.errors import check_range, input_error
-from rescorer.text.corpus import Corpus
-from rescorer.text.vocabulary import START, split_words
+import rescorer
+from rescorer import ErrorRate, LanguageModel, Lattice, RescorerError, Result
 
 FIRST_PASS = "First pass"
 SPLITS = ("dev", "test")
+STARTING_SIGMAS = {"sigma_global": 1.6, "sigma_background": 0.5, "sigma_domain": 0.5}  # of MaxEnt
+
+Documents = list[list[list[str]]]  # each a list of sentences, each a list of words
 
 
 def parser_for(description: str | None) -> argparse.ArgumentParser:
@@ -44,9 +38,15 @@ def parser_for(description: str | None) -> argparse.ArgumentParser:
     for split in SPLITS:
         add(f"--{split}", type=Path, help=f"lattices or N-best lists (DATA/{split}/decode)")
         add(f"--{split}-ref", type=Path, help=f"references (DATA/{split}/text)")
-    add("--domains", type=int, metavar="N", help="only the first N domains of dev and of test")
-    add("--thin", type=int, default=1, metavar="N", help="only every Nth background document")
+    add("--domains", type=positive, metavar="N", help="only the first N domains of dev and of test")
+    add("--thin", type=positive, default=1, metavar="N", help="only every Nth background document")
     return parser
+
+
+def positive(text: str) -> int:
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError("it must be at least 1")
+    return int(text)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +55,16 @@ class Task:
 
     split: str
     name: str
-    text: Corpus
-    lattices: list[Numbered]  # with the first-pass model taken off
-    pipeline: Pipeline
+    text: Documents
+    lattices: list[Lattice]
+    references: dict[str, str]  # only ever to score against
+    recordings: dict[str, str]
 
-    def by_recording(self, sentences: dict[str, Sequence[str]]) -> Corpus:
+    def by_recording(self, sentences: Mapping[str, str]) -> Documents:
         groups = defaultdict(list)
-        for key, words in sentences.items():
-            groups[self.pipeline.recordings.get(key, key)].append(words)
-        return Corpus.concatenate([Corpus.from_sentences(group) for group in groups.values()])
+        for key, sentence in sentences.items():
+            groups[self.recordings.get(key, key)] += [sentence.split()] * bool(sentence)
+        return list(filter(None, groups.values()))
 
 
 class Experiment:
@@ -71,126 +72,124 @@ class Experiment:
 
     def __init__(self, options: argparse.Namespace, perplexity_of: str | None = None) -> None:
         """With `perplexity_of`, only that split is read, and nothing is decoded."""
-        check_range("--thin", options.thin, 1)
-        check_range("--domains", 1 if options.domains is None else options.domains, 1)
         self.options, self.decode = options, perplexity_of is None
         self._splits = SPLITS if perplexity_of is None else (perplexity_of,)
-        text = read_corpus([self._path("background", "background.txt", "background.txt.gz")])
-        self.background = text.select(np.flatnonzero(text.document % options.thin == 0))
-        self._log_probs: dict[tuple[str, Task], Array] = {}
-        self._outcomes: dict[tuple[str, str], list[Outcome]] = defaultdict(list)
+        self._scratch = tempfile.TemporaryDirectory()
+        self._written = 0
+        path = self._path("background", "background.txt", "background.txt.gz")
+        self._fold = {"lower": str.lower, "upper": str.upper}.get(rescorer.info(path)["case"], str)
+        kept = (d for i, d in enumerate(read_documents(path, str)) if i % options.thin == 0)
+        self.background = self.write(kept)
+        self.background_words = rescorer.info(self.background)["words"]
+        self.vocabulary = {
+            w for d in read_documents(self.background, str) for row in d for w in row
+        }
+        table = options.data / "words.txt"
+        self._words = options.words or (table if table.exists() else None)
+        if self.decode:
+            old = options.old_lm or self._path("old-lm", "G.fst")
+            self.old_lm = (
+                old if old in ("graph", "none") else rescorer.load_model(old, words=self._words)
+            )
+        self._perplexities: dict[tuple[str, Task], rescorer.Perplexity] = {}
+        self._results: dict[tuple[str, str], list[Result]] = defaultdict(list)
         self.tasks = [task for split in self._splits for task in self._read(split)]
         self.reported = [task for task in self.tasks if task.split == self._splits[-1]]
+
+    def write(self, documents: Iterable[Sequence[Sequence[str]]]) -> Path:
+        """As one text, with a blank line after each document."""
+        self._written += 1
+        path = Path(self._scratch.name, f"{self._written}.txt")
+        with path.open("w", encoding="utf-8", errors="surrogateescape") as file:
+            for document in documents:
+                file.writelines(" ".join(words) + "\n" for words in (*document, ()))
+        return path
 
     def _path(self, option: str, *usual: str) -> Path:
         given = getattr(self.options, option.replace("-", "_"))
         found = [path for name in usual if (path := self.options.data / name).exists()]
         if not (given or found):
-            raise input_error(
-                self.options.data, None, f"there is no {usual[0]}", f"Give --{option}"
-            )
+            raise RescorerError(f"{self.options.data}: there is no {usual[0]}. Give --{option}.")
         return Path(given or found[0])
 
     def _read(self, split: str) -> Iterator[Task]:
         ref = self._path(f"{split}-ref", f"{split}/text")
-        recordings, domains = (
-            loading.load_table([path] if (path := ref.parent / name).exists() else [], None)
-            for name in ("utt2doc", "utt2domain")
-        )
-        table = self.options.data / "words.txt"
-        words = self.options.words or (table if table.exists() else None)
-        request = Request([self._path(split, f"{split}/decode")], words, ref, utt2doc=recordings)
-        job = prepare(request, open_input(request))
+        recordings, domains = (read_table(ref.parent / name) for name in ("utt2doc", "utt2domain"))
+        references: dict[str, dict[str, str]] = defaultdict(dict)
+        for utterance in rescorer.read_lattices(ref):
+            text = self._fold(utterance.best_path().text)
+            references[domains.get(utterance.key, "all")][utterance.key] = text
+        lattices = []
         if self.decode:
-            old = self.options.old_lm or self._path("old-lm", "G.fst")
-            remove = OldModelRemover(loading.resolve_old_model(old, job.source.options.words, None))
-        items = list(job.items) if self.decode else []
-        references: dict[str, dict[str, Sequence[str]]] = defaultdict(dict)
-        for key, sentence in job.pipeline.references.items():
-            references[domains.get(key, "all")][key] = sentence
-        grid = job.pipeline.grid
+            lattices = list(
+                rescorer.read_lattices(self._path(split, f"{split}/decode"), words=self._words)
+            )
         for name in sorted(references)[: self.options.domains]:
-            pipeline = replace(job.pipeline, references=references[name])
-            own = [(n, item) for n, item in items if item.key in references[name]]
-            self._outcomes[FIRST_PASS, split] += replace(pipeline, oracle=True).run(own, None)
-            for i, (n, item) in enumerate(own):
-                if isinstance(item, Lattice):
-                    own[i] = n, remove(item, grid.points[grid.default]).lattice
-            yield Task(split, name, self._domain_text(name, bool(domains)), own, pipeline)
+            own = [lattice for lattice in lattices if lattice.key in references[name]]
+            text = self._domain_text(name, bool(domains))
+            task = Task(split, name, text, own, references[name], recordings)
+            if self.decode:
+                self._decode(FIRST_PASS, task, partial(rescorer.score, oracle=True))
+            yield task
 
-    def _domain_text(self, name: str, is_named: bool) -> Corpus:
+    def _domain_text(self, name: str, is_named: bool) -> Documents:
         paths = [place := self._path("domain", "domains", "domain.txt")]
         if is_named and place.is_dir():
             paths = [p for p in sorted(place.iterdir()) if f"{p.name}.".startswith(f"{name}.")]
             if not paths:
-                raise input_error(place, None, f"the domain {name} has no text", f"Add {name}.txt")
-        return self._in_case(read_corpus(paths), name)
+                raise RescorerError(f"{place}: the domain {name} has no text. Add {name}.txt.")
+        return [document for path in paths for document in read_documents(path, self._fold)]
 
-    def _in_case(self, text: Corpus, name: str) -> Corpus:
-        return match_case(text, self.background.vocabulary, "auto", name)
+    def own_model(self, task: Task, **options: Any) -> LanguageModel:
+        """Of the domain's text alone, over its words and the background's."""
+        words = self.vocabulary.union(*chain.from_iterable(task.text))
+        return rescorer.train(*task.text, vocab=words, **options)
 
-    def references(self, task: Task) -> Corpus:
-        """Only ever to score against."""
-        return self._in_case(task.by_recording(dict(task.pipeline.references)), "the references")
+    def transcripts(self, task: Task) -> Documents:
+        """What the first pass recognised, at the default weights."""
+        return task.by_recording({x.key: self._fold(x.best_path().text) for x in task.lattices})
 
-    def transcripts(self, task: Task) -> Corpus:
-        """What the first pass heard, at the default weights."""
-        point = task.pipeline.grid.default
-        heard: dict[str, Sequence[str]] = {
-            outcome.key: split_words(outcome.decoded.text(point))
-            for outcome in self._outcomes[FIRST_PASS, task.split]
-            if outcome.decoded and outcome.key in task.pipeline.references
-        }
-        return self._in_case(task.by_recording(heard), "the first pass")
-
-    def measure(
-        self, system: str, task: Task, model: Any, decode: bool = True, keep: bool = False
-    ) -> list[Outcome]:
-        """Perplexity counts the background's words and `</s>`, whatever else a model knows.
-        With `keep`, the outcomes that are returned hold the rescored lattices."""
+    def measure(self, system: str, task: Task, model: LanguageModel, decode: bool = True) -> None:
+        """Perplexity counts the background's words and `</s>`, whatever else a model knows."""
         print(f"{task.split} {task.name}: {system}", file=sys.stderr)
-        text = self.references(task)
-        counted = (self.background.vocabulary.ids(text.vocabulary) > START)[text.tokens]
-        self._log_probs[system, task] = token_log_probs(model, text)[counted]
-        if not (decode and self.decode):
-            return []
-        pipeline = replace(task.pipeline, rescorer=Rescorer(model, "none"), keep_lattices=keep)
-        outcomes = list(pipeline.run(task.lattices, None))
-        self._outcomes[system, task.split] += map(without_lattice, outcomes)
-        return outcomes
+        text = task.by_recording(task.references)
+        self._perplexities[system, task] = rescorer.ppl(model, text, vocab=self.vocabulary)
+        if decode and self.decode:
+            self._decode(system, task, partial(rescorer.rescore, lm=model, old_lm=self.old_lm))
+
+    def _decode(self, system: str, task: Task, function: Callable[..., Result]) -> None:
+        """Dev is decoded over the whole grid. It comes first, so test needs only the one point."""
+        weights = self._weights(system)[1] if task.split == "test" else {}
+        result = function(task.lattices, ref=task.references, utt2doc=task.recordings, **weights)
+        self._results[system, task.split].append(result)
+
+    def _weights(self, system: str) -> tuple[ErrorRate, dict[str, float]]:
+        """The fewest errors on all of dev, and their weights."""
+        grids = [result.grid for result in self._results[system, "dev"]]
+        totals = [sum(point.counts for point in points) for points in zip(*grids, strict=True)]
+        best = min(range(len(totals)), key=lambda i: totals[i].errors)
+        return totals[best], {"lmwt": grids[0][best].lmwt, "wip": grids[0][best].wip}
 
     def perplexity(self, system: str, tasks: Sequence[Task] = ()) -> float:
         """Over some tasks together; by default, all that the table is of."""
-        columns = [self._log_probs[system, task] for task in tasks or self.reported]
-        return math.exp(-np.concatenate(columns).mean(dtype=float))
+        return pooled([self._perplexities[system, task] for task in tasks or self.reported])
 
-    def weights(self, system: str) -> Weights:
-        """Those with the fewest errors on dev."""
-        grid = self.tasks[0].pipeline.grid
-        result = summarize(self._outcomes[system, "dev"], grid, self._references_of("dev"))
-        return grid.points[result.grid.index(result.best)]
-
-    def result(self, system: str, split: str = "test") -> Result:
+    def wer(self, system: str, split: str = "test") -> float:
         """At the weights that are best on dev."""
-        grid = self.tasks[0].pipeline.grid
-        point = grid.points.index(self.weights(system))
-        outcomes = [
-            replace(o, decoded=o.decoded and replace(o.decoded, choice=o.decoded.choice[[point]]))
-            for o in self._outcomes[system, split]
-        ]
-        return summarize(outcomes, grid.only(point), self._references_of(split))
+        if split == "dev":
+            return self._weights(system)[0].wer
+        return sum(result.best.counts for result in self._results[system, "test"]).wer
 
-    def _references_of(self, split: str) -> dict[str, Sequence[str]]:
-        tasks = [task for task in self.tasks if task.split == split]
-        return {key: words for task in tasks for key, words in task.pipeline.references.items()}
+    def test_results(self, system: str) -> list[Result]:
+        return self._results[system, "test"]
 
     def print_table(self, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
         """As Markdown, after a line that says what the figures are of."""
         split, count = self._splits[-1], len(self.reported)
-        references = self._references_of(split).values()
+        references = [text.split() for task in self.reported for text in task.references.values()]
         print(
             f"{split.title()}: {len(references)} utterances, {sum(map(len, references)):,} words, "
-            f"{count} domain{'s' * (count > 1)}. Background: {self.background.num_words:,} words.\n"
+            f"{count} domain{'s' * (count > 1)}. Background: {self.background_words:,} words.\n"
         )
         cells = [[f"{c:.2f}" if isinstance(c, float) else str(c) for c in row] for row in rows]
         widths = [max(map(len, column)) for column in zip(header, *cells, strict=True)]
@@ -199,14 +198,38 @@ class Experiment:
             print("|", " | ".join(padded), "|")
 
 
-def first_share(text: Corpus, share: float) -> Corpus:
-    """The first sentences, with a vocabulary that does not give the later ones' words away."""
-    return text.select(np.arange(math.ceil(share * text.num_sentences))).trimmed()
+def read_documents(path: Path, fold: Callable[[str], str]) -> Iterator[list[list[str]]]:
+    """Of a file, or of each file in a folder."""
+    for file in sorted(filter(Path.is_file, path.rglob("[!.]*"))) if path.is_dir() else [path]:
+        with xopen(file, encoding="utf-8-sig", errors="surrogateescape") as lines:
+            rows = (fold(line).split() for line in lines)
+            yield from (list(group) for has_words, group in groupby(rows, bool) if has_words)
+
+
+def read_table(path: Path) -> dict[str, str]:
+    """An optional table such as utt2doc, which reads as transcripts of one word."""
+    rows = rescorer.read_lattices(path, input_format="text") if path.exists() else ()
+    return {row.key: row.best_path().text for row in rows}
+
+
+def pooled(results: Sequence[rescorer.Perplexity]) -> float:
+    """The perplexity of all their texts together."""
+    tokens = [result.words + result.sentences - result.oovs for result in results]
+    total = sum(n * math.log(result.perplexity) for n, result in zip(tokens, results, strict=True))
+    return math.exp(total / sum(tokens))
+
+
+def first_share(text: Documents, share: float) -> list[list[str]]:
+    sentences = list(chain.from_iterable(text))
+    return sentences[: math.ceil(share * len(sentences))]
 
 
 def run(main: Callable[[argparse.Namespace], None], parser: argparse.ArgumentParser) -> None:
-    logging.basicConfig(format="%(message)s")
+    handler = logging.StreamHandler()
+    # No domain's own best point is used, so it does not matter where on the grid that lies.
+    handler.addFilter(lambda record: "edge of the grid" not in record.getMessage())
+    logging.basicConfig(format="%(message)s", handlers=[handler])
     try:
         main(parser.parse_args())
-    except RescorerError as error:
+    except (RescorerError, OSError) as error:
         parser.exit(2, f"Error: {error}\n")

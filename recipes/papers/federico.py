@@ -12,26 +12,20 @@ Example:
 import argparse
 from collections import Counter
 
-import numpy as np
-from experiment import Experiment, first_share, parser_for, run
+from experiment import Experiment, first_share, parser_for, positive, run
 
 import rescorer
-from rescorer.lm.counts import count_ngrams
-from rescorer.lm.perplexity import unknown_tokens
-from rescorer.lm.smoothing import smooth
-from rescorer.support.errors import check_range
 
 
 def main(options: argparse.Namespace) -> None:
-    check_range("--blocks", options.blocks, 1)
     experiment, blocks = Experiment(options), range(1, options.blocks + 1)
-    background = smooth(count_ngrams(experiment.background, options.order), "shift-beta")
+    background = rescorer.train(experiment.background, order=options.order, smoothing="shift-beta")
     words: Counter[int] = Counter()
     oovs: Counter[int] = Counter()
     for task in experiment.tasks:
         experiment.measure("background", task, background)
-        text = experiment.references(task)
-        unknown = np.count_nonzero(unknown_tokens(background, text))
+        text = task.by_recording(task.references)
+        unknown = rescorer.ppl(background, text).oovs
         for n in blocks:
             sample = first_share(task.text, n / options.blocks)
             for name, fixed in (f"{n} blocks", True), (f"{n} blocks, new words", False):
@@ -41,13 +35,15 @@ def main(options: argparse.Namespace) -> None:
                 )  # fmt: skip
                 experiment.measure(name, task, model)
             if task.split == "test":
-                words[n] += sample.num_words
-                oovs[n] += int(np.count_nonzero(unknown_tokens(model, text)) - unknown)
+                words[n] += sum(map(len, sample))
+                oovs[n] += rescorer.ppl(model, text).oovs - unknown
 
     def figures(system: str) -> list[object]:
-        return [experiment.perplexity(system), experiment.result(system).wer]
+        return [experiment.perplexity(system), experiment.wer(system)]
 
-    spoken = sum(experiment.references(task).num_words for task in experiment.reported)
+    spoken = sum(
+        len(text.split()) for task in experiment.reported for text in task.references.values()
+    )
     rows = [[0, 0, *figures("background"), "", ""]]
     for n in blocks:
         size, grown = words[n] // len(experiment.reported), figures(f"{n} blocks, new words")[1]
@@ -58,7 +54,7 @@ def main(options: argparse.Namespace) -> None:
 
 if __name__ == "__main__":
     parser = parser_for(__doc__)
-    parser.add_argument("--blocks", type=int, default=10, help="default: 10")
+    parser.add_argument("--blocks", type=positive, default=10, help="default: 10")
     parser.add_argument("--gamma", type=float, default=0.5, help="default: 0.5")
     parser.add_argument("--order", type=int, default=2, help="default: 2")
     run(main, parser)

@@ -9,14 +9,11 @@ Example:
 """
 
 import argparse
-from itertools import product
+from itertools import chain, product
 
 from experiment import Experiment, parser_for, run
 
 import rescorer
-from rescorer.lm.counts import count_ngrams
-from rescorer.lm.smoothing import SMOOTHINGS, smooth
-from rescorer.text.corpus import Corpus
 
 MODELS = ("Independent", "Dependent", "Adapted")
 ORDERS = {2: "bigram", 3: "trigram"}
@@ -26,18 +23,18 @@ def main(options: argparse.Namespace) -> None:
     experiment, smoothing = Experiment(options, perplexity_of="test"), options.smoothing
     background = experiment.background
     for task, (order, name) in product(experiment.tasks, ORDERS.items()):
-        pooled = Corpus.concatenate([background, task.text])
-        for kind, text in zip(MODELS, (pooled, task.text.over(pooled.vocabulary)), strict=False):
-            experiment.measure(f"{kind} {name}", task, smooth(count_ngrams(text, order), smoothing))
-        model = rescorer.adapt(
-            "map", background=background, domain=task.text, order=order, smoothing=smoothing
+        text, settings = experiment.write(task.text), {"order": order, "smoothing": smoothing}
+        experiment.measure(
+            f"Independent {name}", task, rescorer.train(background, text, **settings)
         )
+        experiment.measure(f"Dependent {name}", task, experiment.own_model(task, **settings))
+        model = rescorer.adapt("map", background=background, domain=text, **settings)
         experiment.measure(f"Adapted {name}", task, model)
     systems = [f"{kind} {name}" for kind, name in product(MODELS, ORDERS.values())]
     rows: list[list[object]] = [
         [
             task.name,
-            f"{task.text.num_words:,}",
+            f"{sum(map(len, chain.from_iterable(task.text))):,}",
             *(experiment.perplexity(s, [task]) for s in systems),
         ]
         for task in experiment.tasks
@@ -48,5 +45,7 @@ def main(options: argparse.Namespace) -> None:
 
 if __name__ == "__main__":
     parser = parser_for(__doc__)
-    parser.add_argument("--smoothing", choices=SMOOTHINGS, default="katz", help="default: katz")
+    parser.add_argument(
+        "--smoothing", default="katz", help="one of `rescorer train`; default: katz"
+    )
     run(main, parser)

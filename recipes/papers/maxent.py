@@ -11,46 +11,35 @@ Example:
 import argparse
 from typing import Any
 
-from experiment import Experiment, first_share, parser_for, run
+from experiment import STARTING_SIGMAS, Experiment, first_share, parser_for, run
 
 import rescorer
-from rescorer.methods.inputs import estimate
-from rescorer.methods.maxent.model import BACKGROUND, HierarchicalMaxEnt, Sigmas
-from rescorer.support.errors import check_range
 
 SYSTEMS = ("Pooled n-gram", "Interpolated n-gram", "Interpolated ME", "Adapted ME")
 
 
 def main(options: argparse.Namespace) -> None:
-    for share in options.shares:
-        check_range("--shares", share, 1e-6, 1)
-    experiment, start = Experiment(options), Sigmas()
-    sigmas = {
-        "sigma_global": start.root,
-        "sigma_background": start.background,
-        "sigma_domain": start.domain,
-    }
-    trainer = HierarchicalMaxEnt.from_texts(experiment.background, {}, 3)
-    trainer.fit(start)
+    if not all(0 < share <= 1 for share in options.shares):
+        raise rescorer.RescorerError("Each of --shares must be above 0, and at most 1.")
+    experiment = Experiment(options)
     settings: list[dict[str, Any]] = [
         {"background": experiment.background, "baseline": "pooled-ngram"},
-        {"background": estimate(experiment.background, 3), "baseline": "interpolated-ngram"},
-        {"background": trainer.model(BACKGROUND), "baseline": "interpolated-maxent"},
-        {"background": experiment.background, **({} if options.tune else sigmas)},
+        {"background": rescorer.train(experiment.background), "baseline": "interpolated-ngram"},
+        {"background": experiment.background, "baseline": "interpolated-maxent"},
+        {"background": experiment.background, **({} if options.tune else STARTING_SIGMAS)},
     ]
-    del trainer
     rows = []
     for share in dict.fromkeys(options.shares):
         names = [f"{system}, share {share:g}" for system in SYSTEMS]
         words = []
         for task in experiment.tasks:
             text = first_share(task.text, share)
-            words += [text.num_words] * (task.split == "test")
+            words += [sum(map(len, text))] * (task.split == "test")
             for name, setting in zip(names, settings, strict=True):
                 if name != names[0] or task.split == "test":
                     model = rescorer.adapt("maxent", domain=text, **setting)
                     experiment.measure(name, task, model, decode=name != names[0])
-        wers = [experiment.result(name).wer for name in names[1:]]
+        wers = [experiment.wer(name) for name in names[1:]]
         rows.append([f"{sum(words) // len(words):,}", *map(experiment.perplexity, names), *wers])
     header = ["Words a domain", *(f"PP {s}" for s in SYSTEMS), *(f"WER {s}" for s in SYSTEMS[1:])]
     experiment.print_table(header, rows)
