@@ -9,29 +9,37 @@ from typing import TYPE_CHECKING, Any
 from rescorer.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from rescorer.api.adapt import adapt
-    from rescorer.api.auto import auto
-    from rescorer.api.compare import compare
-    from rescorer.api.convert import convert
-    from rescorer.api.demo import demo
-    from rescorer.api.error_rates import align, wer
-    from rescorer.api.info import info
-    from rescorer.api.lattice import Lattice, read_lattices, write_lattices
-    from rescorer.api.models import load_model, save_model
-    from rescorer.api.ppl import ppl
-    from rescorer.api.score import rescore, score
-    from rescorer.api.second_pass import SecondPass, Stream, Transcript
-    from rescorer.api.train import train
-    from rescorer.engine.hypotheses import Hypothesis
-    from rescorer.engine.mbr import Word
-    from rescorer.evaluate.error_rate import ErrorRate
-    from rescorer.evaluate.result import Result
-    from rescorer.evaluate.significance import Comparison
-    from rescorer.experiment.results import AutoResult
-    from rescorer.lm.perplexity import Perplexity
-    from rescorer.lm.protocol import Model, SentenceModel
-    from rescorer.lm.queries import LanguageModel
-    from rescorer.support.errors import RescorerError
+    from rescorer.api.adapt import adapt as adapt
+    from rescorer.api.auto import auto as auto
+    from rescorer.api.compare import compare as compare
+    from rescorer.api.convert import convert as convert
+    from rescorer.api.demo import demo as demo
+    from rescorer.api.error_rates import align as align
+    from rescorer.api.error_rates import wer as wer
+    from rescorer.api.info import info as info
+    from rescorer.api.lattice import Lattice as Lattice
+    from rescorer.api.lattice import read_lattices as read_lattices
+    from rescorer.api.lattice import write_lattices as write_lattices
+    from rescorer.api.models import load_model as load_model
+    from rescorer.api.models import save_model as save_model
+    from rescorer.api.ppl import ppl as ppl
+    from rescorer.api.score import rescore as rescore
+    from rescorer.api.score import score as score
+    from rescorer.api.second_pass import SecondPass as SecondPass
+    from rescorer.api.second_pass import Stream as Stream
+    from rescorer.api.second_pass import Transcript as Transcript
+    from rescorer.api.train import train as train
+    from rescorer.engine.hypotheses import Hypothesis as Hypothesis
+    from rescorer.engine.mbr import Word as Word
+    from rescorer.evaluate.error_rate import ErrorRate as ErrorRate
+    from rescorer.evaluate.result import Result as Result
+    from rescorer.evaluate.significance import Comparison as Comparison
+    from rescorer.experiment.results import AutoResult as AutoResult
+    from rescorer.lm.perplexity import Perplexity as Perplexity
+    from rescorer.lm.protocol import Model as Model
+    from rescorer.lm.protocol import SentenceModel as SentenceModel
+    from rescorer.lm.queries import LanguageModel as LanguageModel
+    from rescorer.support.errors import RescorerError as RescorerError
 
 # Each is imported on first use, so that `rescorer --help` need not wait for NumPy.
 _HOMES = {
@@ -68,39 +76,7 @@ _HOMES = {
     "write_lattices": "api.lattice",
 }
 
-__all__ = [
-    "AutoResult",
-    "Comparison",
-    "ErrorRate",
-    "Hypothesis",
-    "LanguageModel",
-    "Lattice",
-    "Model",
-    "Perplexity",
-    "RescorerError",
-    "Result",
-    "SecondPass",
-    "SentenceModel",
-    "Stream",
-    "Transcript",
-    "Word",
-    "adapt",
-    "align",
-    "auto",
-    "compare",
-    "convert",
-    "demo",
-    "info",
-    "load_model",
-    "ppl",
-    "read_lattices",
-    "rescore",
-    "save_model",
-    "score",
-    "train",
-    "wer",
-    "write_lattices",
-]
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

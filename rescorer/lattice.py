@@ -157,7 +157,7 @@ class Lattice:
         tokens = [word for words in hypotheses for word in (*(words or (EPSILON,)), EPSILON)]
         vocabulary = Vocabulary(dict.fromkeys((EPSILON, *tokens)))
         lengths = np.array([max(len(words), 1) + 1 for words in hypotheses], np.int64)
-        source, target = _chains(lengths)
+        source, target = disjoint_paths(lengths)
 
         def column(values: Sequence[float] | Array) -> Doubles:
             spread = np.zeros(len(tokens))
@@ -219,16 +219,12 @@ class Lattice:
 
     def keep_paths(self, arcs: Array, starts: Array) -> "Lattice":
         """A list of the paths `arcs[starts[i]:starts[i + 1]]`, in that order."""
-        return self._rewire(*_chains(np.diff(starts)), arcs)
+        return self._rewire(*disjoint_paths(np.diff(starts)), arcs)
 
     def _rewire(self, source: Array, target: Array, arcs: Array) -> "Lattice":
         shape = _core.sort_lattice(source, target, 0)
         assert shape is not None
         return self.remap(shape[0], shape[1], arcs[shape[2]])
-
-    def renumber(self, vocabulary: Vocabulary, ids: Array) -> "Lattice":
-        """The same paths over another vocabulary, in which word w has the id `ids[w]`."""
-        return replace(self, vocabulary=vocabulary, word=ids.take(self.word).astype(np.int32))
 
     def without_payload(self) -> "Lattice":
         """Lets go of the file's bytes, for a lattice that is kept."""
@@ -264,7 +260,7 @@ def _narrow(costs: Array) -> Floats:
         return costs.astype(np.float32)
 
 
-def _chains(lengths: Array) -> tuple[Ints, Ints]:
+def disjoint_paths(lengths: Array) -> tuple[Ints, Ints]:
     """Sources and targets for disjoint paths of these lengths from state 0."""
     starts = starts_of(lengths)
     source = np.arange(starts[-1], dtype=np.int32)

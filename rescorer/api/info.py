@@ -15,8 +15,9 @@ from rescorer.formats.registry import format_named
 from rescorer.formats.source import Source
 from rescorer.formats.symbols import looks_like_symbols, read_symbols
 from rescorer.lattice import FRAME_SHIFT, Failure, Lattice
+from rescorer.lm.base import IMPOSSIBLE
 from rescorer.lm.grammar import Grammar
-from rescorer.lm.ngram import IMPOSSIBLE, NgramModel
+from rescorer.lm.ngram import NgramModel
 from rescorer.run.inputs import Reading, opened
 from rescorer.run.models import resolve_model
 from rescorer.support import progress

@@ -16,7 +16,14 @@ from rescorer.files.output import refuse_overwrite
 from rescorer.formats.source import Archive, Source, output_files
 from rescorer.lattice import FRAME_SHIFT, Failure, LatticeHolder, utterance_errors
 from rescorer.run.decoding import Decoding
-from rescorer.run.inputs import OneUtterance, Reading, arrays_of, refuse_word_ids, with_table_of
+from rescorer.run.inputs import (
+    OneUtterance,
+    Reading,
+    arrays_of,
+    refuse_word_ids,
+    several,
+    with_table_of,
+)
 from rescorer.support.arguments import PathLike, is_path
 from rescorer.support.errors import check_range, input_error, log, type_error, usage_error
 from rescorer.support.options import check_whole, takes_options
@@ -298,9 +305,7 @@ def write_lattices(
 
     if not is_path(output):
         raise type_error("output", output, "the name of a file or a folder")
-    is_several = isinstance(lattices, Iterable) and not isinstance(lattices, (str, bytes))
-    given: Any = lattices if is_several else [lattices]
-    items = (arrays_of(lattice, "lattices") for lattice in given)
+    items = (arrays_of(lattice, "lattices") for lattice in several(lattices))
     if (first := next(items, None)) is None:
         raise usage_error("`lattices` is empty. If it is an iterator, it may have been used up.")
     options = with_table_of(first, Reading(words).options)

@@ -4,11 +4,10 @@ import os
 from collections.abc import Iterable, Mapping
 from functools import partial
 
-from rescorer.api.lattice import Lattice
 from rescorer.engine.rescoring import DEFAULT_PATHS
 from rescorer.engine.weights import Values
 from rescorer.evaluate.result import Result
-from rescorer.lattice import FRAME_SHIFT
+from rescorer.lattice import FRAME_SHIFT, LatticeHolder
 from rescorer.lm.base import BaseModel
 from rescorer.run.batch import run_batch
 from rescorer.run.decoding import Decoding
@@ -21,7 +20,7 @@ from rescorer.support.arguments import PathLike, Paths, as_list, is_path
 from rescorer.support.errors import usage_error
 from rescorer.support.options import takes_options
 
-Utterances = PathLike | Lattice | Iterable[Lattice]
+Utterances = PathLike | LatticeHolder | Iterable[LatticeHolder]
 
 
 @takes_options
@@ -157,7 +156,8 @@ def _describe(given: object) -> str:
 def _write_report(
     location: PathLike, details: Mapping[str, str], result: Result, pipeline: Pipeline
 ) -> None:
-    from rescorer.report.html import Report, write_report
+    from rescorer.report.content import Report
+    from rescorer.report.html import write_report
 
     details = {**details, "Decoding": "minimum Bayes risk" if pipeline.mbr else "best path"}
     notes = []

@@ -7,12 +7,7 @@ import numpy as np
 
 from rescorer.files.input import Input
 from rescorer.files.output import refuse_overwrite
-from rescorer.formats.corpus import (
-    match_case,
-    read_corpus,
-    read_vocabulary,
-    text_files,
-)
+from rescorer.formats.corpus import match_case, read_corpus, read_vocabulary, text_files
 from rescorer.formats.models.detect import write_model
 from rescorer.formats.models.ngram_counts import read_counts
 from rescorer.lm import pruning

@@ -45,8 +45,7 @@ def print_json(value: object) -> None:
 
 
 def print_auto_result(result: "AutoResult") -> None:
-    from rescorer.report.methods import print_methods
-    from rescorer.report.terminal import print_result
+    from rescorer.report.terminal import print_methods, print_result
 
     print_methods(result.methods)
     if result.test.best.counts is not None:

@@ -28,3 +28,5 @@ def tune_process(arguments: Sequence[str]) -> None:
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(_M_MMAP_THRESHOLD, 16 << 20)
             mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+    # Deep in the stack, CPython may map and unmap a block of frames for each call that this makes.
+    import numpy  # noqa: F401

@@ -1,7 +1,7 @@
 """Matches a lattice's words with a model's, by spelling."""
 
 import threading
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ NO_UNKNOWN_COST = 20.0  # of a word that a user's model lacks, if it has no <unk
 _SILENT = ("<s>", "</s>", "<S>", "</S>", "#0")
 
 
-@dataclass(frozen=True, eq=False)
-class Binding:
+class Binding(NamedTuple):
     """Arrays over a lattice's vocabulary."""
 
     label: Ints

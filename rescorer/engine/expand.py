@@ -9,17 +9,11 @@ import numpy as np
 
 from rescorer import _core
 from rescorer.engine.binding import SKIP
-from rescorer.lm.base import WordModel
-from rescorer.lm.checks import (
-    call_model,
-    check_costs,
-    checked_advance,
-    checked_start,
-)
+from rescorer.lm.base import LOG_ZERO, WordModel
+from rescorer.lm.checks import call_model, check_costs, checked_advance, checked_start
 from rescorer.lm.composite import Composite
-from rescorer.lm.ngram import LOG_ZERO
 from rescorer.support import limits
-from rescorer.support.arrays import Array, Floats, Ints, Longs
+from rescorer.support.arrays import Array, Floats, Ints, Longs, Numbering
 
 _NO_GUIDE = np.zeros(0, np.float32)
 
@@ -121,18 +115,14 @@ class RecentWords(WordModel):
 
     def __init__(self, length: int) -> None:
         self.length = length
-        self._numbers: dict[tuple[int, ...], int] = {(): 0}
-        self._histories: list[tuple[int, ...]] = [()]
+        self._numbers = Numbering()
 
     def start(self) -> int:
-        return 0
+        return self._numbers[()]
 
     def _number(self, state: int, word: int) -> int:
-        history = (*self._histories[state], word)[-self.length :] if self.length else ()
-        if history not in self._numbers:
-            self._numbers[history] = len(self._histories)
-            self._histories.append(history)
-        return self._numbers[history]
+        history = (*self._numbers.keys_by_number[state], word)
+        return self._numbers[history[-self.length :] if self.length else ()]
 
     def advance(self, states: Array, words: Array) -> tuple[Longs, Floats]:
         bits = 63 // max(self.length, 1)

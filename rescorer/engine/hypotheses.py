@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from rescorer.engine.search import nbest_paths
+from rescorer.engine.search import nbest_arcs, split_paths
 from rescorer.engine.weights import Weights
 from rescorer.lattice import Lattice
 from rescorer.support.arrays import Array
@@ -29,4 +29,7 @@ def hypothesis_of(lattice: Lattice, path: Array, weights: Weights) -> Hypothesis
 
 def best_hypotheses(lattice: Lattice, weights: Weights, count: int) -> list[Hypothesis]:
     """The best distinct strings, best first."""
-    return [hypothesis_of(lattice, path, weights) for path in nbest_paths(lattice, weights, count)]
+    if not lattice.num_arcs:
+        return []
+    paths = split_paths(*nbest_arcs(lattice, weights.costs(lattice), count))
+    return [hypothesis_of(lattice, path, weights) for path in paths]

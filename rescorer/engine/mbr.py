@@ -6,7 +6,7 @@ from itertools import pairwise, repeat
 import numpy as np
 
 from rescorer import _core
-from rescorer.engine.search import best_path, prune
+from rescorer.engine.search import best_path, nbest_arcs, prune
 from rescorer.engine.weights import Weights
 from rescorer.lattice import Lattice, TimedWord
 from rescorer.support import limits
@@ -93,9 +93,7 @@ def confusion_network(
         )
     costs = weights.costs(lattice)
     if mbr:  # only a start, so it need not be the same of two paths that tie
-        words = lattice.word[
-            _core.nbest(lattice.first_arc, lattice.target, lattice.word, costs, 1)[0]
-        ]
+        words = lattice.word[nbest_arcs(lattice, costs, 1)[0]]
     else:
         words = lattice.word[best_path(lattice, weights)]
     words = words[words != 0]

@@ -9,13 +9,13 @@ import numpy as np
 from rescorer import _core
 from rescorer.engine.binding import Binder
 from rescorer.engine.expand import Expansion, expand
-from rescorer.engine.search import nbest, prune, split_paths
+from rescorer.engine.search import nbest, nbest_arcs, prune, split_paths
 from rescorer.engine.weights import Weights
 from rescorer.lattice import Failure, Lattice
-from rescorer.lm.base import BaseModel, WordModel
-from rescorer.lm.checks import ModelError, call_model, check_costs, checked_log_probs
+from rescorer.lm.base import LOG_ZERO, BaseModel, WordModel
+from rescorer.lm.checks import ModelError, call_model, check_costs, checked_sentence_scores
 from rescorer.lm.grammar import Grammar
-from rescorer.lm.ngram import LOG_ZERO, NgramModel
+from rescorer.lm.ngram import NgramModel
 from rescorer.support import limits
 from rescorer.support.arrays import Floats
 from rescorer.support.errors import RescorerError, usage_error
@@ -179,9 +179,7 @@ class Rescorer(Rescoring):
             return removed
         paths = list_paths(bare)
         sentences = [[fold_case(word, self.case) for word in bare.words_of(path)] for path in paths]
-        log_probs = call_model(
-            model, lambda: checked_log_probs(model.score_sentences(sentences), len(paths))
-        )
+        log_probs = checked_sentence_scores(model, sentences)
         graph = bare.graph.copy()
         graph[[path[-1] for path in paths]] -= log_probs
         words = int(np.count_nonzero(bare.word))
@@ -195,8 +193,7 @@ def explain_model_error(key: str, error: ModelError) -> RescorerError:
 def list_paths(lattice: Lattice) -> list[np.ndarray]:
     """The arcs of each path of an N-best list that has no repeated strings."""
     free = np.zeros(lattice.num_arcs, np.float32)
-    count = int(lattice.first_arc[1])
-    return split_paths(*_core.nbest(lattice.first_arc, lattice.target, lattice.word, free, count))
+    return split_paths(*nbest_arcs(lattice, free, int(lattice.first_arc[1])))
 
 
 def _apply(lattice: Lattice, step: Expansion, cost: Floats) -> Lattice:

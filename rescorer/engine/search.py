@@ -51,22 +51,24 @@ def split_paths(arcs: Array, starts: Array) -> list[Array]:
     return list(map(arcs.__getitem__, map(slice, bounds, bounds[1:])))
 
 
+def nbest_arcs(lattice: Lattice, costs: Floats, count: int) -> tuple[Ints, Ints]:
+    """The best paths with distinct strings, one after another; and where each starts."""
+    return _core.nbest(lattice.first_arc, lattice.target, lattice.word, costs, count)
+
+
 def nbest(lattice: Lattice, weights: Weights, count: int) -> Lattice:
-    """A list of the best distinct word strings, best first, each by its best path."""
+    """Those paths as a list, best first."""
     if not lattice.num_arcs:
         return lattice
-    costs = weights.costs(lattice)
-    return lattice.keep_paths(
-        *_core.nbest(lattice.first_arc, lattice.target, lattice.word, costs, count)
-    )
+    return lattice.keep_paths(*nbest_arcs(lattice, weights.costs(lattice), count))
 
 
-def nbest_paths(lattice: Lattice, weights: Weights, count: int) -> list[Array]:
-    """The same, as the arcs of each path."""
+def nbest_strings(lattice: Lattice, weights: Weights, count: int) -> list[bytes]:
+    """Much quicker than making a list and spelling that."""
     if not lattice.num_arcs:
         return []
-    shape = lattice.first_arc, lattice.target, lattice.word
-    return split_paths(*_core.nbest(*shape, weights.costs(lattice), count))
+    paths = nbest_arcs(lattice, weights.costs(lattice), count)
+    return lattice.vocabulary.table.spell_paths(lattice.word, *paths).split(b"\n")
 
 
 def posteriors(lattice: Lattice, weights: Weights) -> Floats:

@@ -1,5 +1,6 @@
 """Error counts, and what counts as the same word."""
 
+import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain, repeat
@@ -42,9 +43,7 @@ class ErrorRate:
     def __add__(self, other: "ErrorRate") -> "ErrorRate":
         if not isinstance(other, ErrorRate):
             return NotImplemented
-        return ErrorRate(
-            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+        return ErrorRate(*map(operator.add, vars(self).values(), vars(other).values()))
 
     def __radd__(self, other: int) -> "ErrorRate":
         """`sum` starts from 0."""

@@ -81,13 +81,8 @@ def choose_on_dev(
 def _contents(examples: Sequence[Example]) -> Iterator[Any]:
     for example in examples:
         lattice, units = example.lattice, example.units
-        yield from (
-            lattice.target,
-            lattice.acoustic,
-            units.unit,
-            units.reference,
-            *lattice.extras.values(),
-        )
+        yield from (lattice.target, lattice.acoustic, units.unit, units.reference)
+        yield from lattice.extras.values()
 
 
 def with_choice(system: System, trial: Trial) -> System:

@@ -13,7 +13,8 @@ from rescorer.experiment.procedure import Choice
 from rescorer.experiment.selection import Trial
 from rescorer.files.output import output_directory, write_lines
 from rescorer.formats.models.detect import write_model
-from rescorer.report.html import MethodRow, Report, write_report
+from rescorer.report.content import MethodRow, Report
+from rescorer.report.html import write_report
 from rescorer.run.pipeline import Pipeline
 from rescorer.system.model import System
 

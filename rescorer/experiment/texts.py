@@ -46,7 +46,7 @@ class Texts:
                 for file in (text_files(text) if is_path(text) else [text])
             ]
             if len(files) != 1 or not (isinstance(files[0], Input) and model_format(files[0])):
-                return self._read(files, "background", "The background text", None)
+                return self._read(files, "background", None)
             background = files[0]
         elif len(given) == 1:
             (background,) = given
@@ -84,17 +84,11 @@ class Texts:
                 len(lacking),
                 lacking[0],
             )
-        return {
-            name: self._read(
-                texts, "domain", str(texts[0]) if is_path(texts[0]) else "The domain text", known
-            )
-            for name, texts in groups.items()
-        }
+        return {name: self._read(texts, "domain", known) for name, texts in groups.items()}
 
-    def _read(
-        self, texts: Sequence[Text | Input], keyword: str, name: str, known: Vocabulary | None
-    ) -> Corpus:
-        corpus = read_corpus(texts, self.encoding, self.case, self.ids, keyword)
+    def _read(self, texts: Sequence[Text | Input], side: str, known: Vocabulary | None) -> Corpus:
+        name = str(texts[0]) if is_path(texts[0]) else f"The {side} text"
+        corpus = read_corpus(texts, self.encoding, self.case, self.ids, side)
         if (
             not self._punctuates
             and punctuated_share(corpus.vocabulary, corpus.word_counts()) > _PROSE

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 from rescorer.files.input import Input
 from rescorer.files.output import open_output
@@ -42,8 +42,7 @@ class FormatOptions:
 WriterOpener = Callable[[PathLike, FormatOptions], AbstractContextManager[Writer]]
 
 
-@dataclass(frozen=True)
-class LatticeFormat:
+class LatticeFormat(NamedTuple):
     name: str
     suffixes: Sequence[str] = ()  # that choose it on output
     detect: Callable[[Input], bool] | None = None  # from `head` or `text_head`

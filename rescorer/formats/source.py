@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 from rescorer.files.input import BytesInput, Input
 from rescorer.files.output import suffix_of
@@ -26,8 +27,7 @@ from rescorer.support.errors import RescorerError, input_error, log, usage_error
 _ARCHIVES = ("kaldi", "kaldi-text", "kaldi-scp", "kaldi-dir", "memory")
 
 
-@dataclass(frozen=True)
-class Archive:
+class Archive(NamedTuple):
     """One file of an input, and the unit of work on a cluster."""
 
     format: LatticeFormat

@@ -1,5 +1,6 @@
 """All that the engine asks of a model. Every built-in model is one of these classes."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -14,7 +15,23 @@ from rescorer.lm.queries import LanguageModel
 from rescorer.support.arrays import Array, Doubles, Floats, Longs
 from rescorer.support.errors import usage_error
 from rescorer.text.corpus import Corpus
-from rescorer.text.vocabulary import UNKNOWN_SPELLINGS, Vocabulary
+from rescorer.text.vocabulary import END, UNKNOWN, UNKNOWN_SPELLINGS, Vocabulary
+
+LOG_ZERO = -99 * math.log(10)  # ARPA's stand-in for probability 0
+IMPOSSIBLE = LOG_ZERO + 1  # anything below this is probability 0
+
+
+def unknown_offset(unigrams: Array) -> float:
+    """What to add to log P(<unk>) for one word that a model lacks.
+
+    `<unk>` stands for many words. Where it outweighs the rarest real word, or is missing, each
+    unknown word gets half that word's probability, so that it cannot win for being unknown.
+    """
+    real = unigrams[END + 1 :]
+    real = real[real > IMPOSSIBLE]
+    rarest = float(real.min()) if len(real) else math.log(1e-7)
+    unknown = float(unigrams[UNKNOWN])
+    return 0.0 if IMPOSSIBLE < unknown <= rarest + 1e-4 else rarest - math.log(2) - unknown
 
 
 class BaseModel(LanguageModel):
@@ -28,11 +45,6 @@ class BaseModel(LanguageModel):
     @cached_property
     def name(self) -> str:
         return type(self).__name__
-
-    @cached_property
-    def unknown_offset(self) -> float:
-        """Added to log P(<unk>) for each word that the model lacks."""
-        return 0.0
 
     @cached_property
     def exact_export(self) -> bool:
@@ -96,6 +108,11 @@ class WordModel(BaseModel):
     def unigrams(self) -> Floats | None:
         """Each word's log probability, for a model that can be mixed."""
         return None
+
+    @cached_property
+    def unknown_offset(self) -> float:
+        """Added to log P(<unk>) for each word that the model lacks."""
+        return 0.0 if self.unigrams is None else unknown_offset(self.unigrams)
 
     @abstractmethod
     def start(self) -> int: ...

@@ -11,9 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
-from rescorer.lm.base import WordModel
+from rescorer.lm.base import IMPOSSIBLE, LOG_ZERO, WordModel
 from rescorer.lm.composite import Composite, Part
-from rescorer.lm.ngram import IMPOSSIBLE, LOG_ZERO, NgramModel
+from rescorer.lm.ngram import NgramModel
 from rescorer.lm.storable import storable
 from rescorer.lm.trie import Trie
 from rescorer.support import limits

@@ -13,7 +13,7 @@ from rescorer.lm.base import BaseModel, WholeSentenceModel, WordModel
 from rescorer.lm.checks import call_model, checked_advance, checked_log_probs, checked_start
 from rescorer.lm.protocol import MERGE_ORDER, Contextual, Model, SentenceModel, meets
 from rescorer.support import limits
-from rescorer.support.arrays import Array, Floats, Longs
+from rescorer.support.arrays import Array, Floats, Longs, Numbering
 from rescorer.support.errors import usage_error
 from rescorer.text.vocabulary import Vocabulary
 
@@ -159,20 +159,16 @@ class _Histories:
     def __init__(self, function: Any, order: int | None) -> None:
         self._function = function
         self._kept = slice(None) if order is None else slice(1 - order, None if order > 1 else 0)
-        self._histories: list[tuple[str, ...]] = []
-        self._numbers: dict[tuple[str, ...], int] = {}
+        self._numbers = Numbering()
 
     def _number(self, history: tuple[str, ...]) -> int:
-        history = history[self._kept]
-        number = self._numbers.setdefault(history, len(self._histories))
-        if number == len(self._histories):
-            self._histories.append(history)
-        return number
+        return self._numbers[history[self._kept]]
 
     def start(self) -> int:
         return self._number(("<s>",))
 
     def advance(self, states: Array, words: Array) -> tuple[list[int], list[Any]]:
-        asked = list(zip(map(self._histories.__getitem__, states.tolist()), words, strict=True))
+        histories = map(self._numbers.keys_by_number.__getitem__, states.tolist())
+        asked = list(zip(histories, words, strict=True))
         log_probs = [self._function(history, word) for history, word in asked]
         return [self._number((*history, word)) for history, word in asked], log_probs

@@ -1,12 +1,11 @@
 """Checks what a model answers, and names the model in whatever goes wrong."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from rescorer.lm.base import BaseModel
-from rescorer.lm.ngram import LOG_ZERO
+from rescorer.lm.base import LOG_ZERO, BaseModel
 from rescorer.support.arrays import Array, Floats, Longs
 from rescorer.support.errors import RescorerError, usage_error
 
@@ -78,3 +77,9 @@ def checked_log_probs(values: Any, count: int) -> Floats:
     if not (log_probs < _HUGE).all():
         raise BadAnswer(f"returned the score {log_probs[~(log_probs < _HUGE)][0]}")
     return np.where(log_probs < -_HUGE, LOG_ZERO, log_probs).astype(np.float32)
+
+
+def checked_sentence_scores(model: Any, sentences: Sequence[Sequence[str]]) -> Floats:
+    return call_model(
+        model, lambda: checked_log_probs(model.score_sentences(sentences), len(sentences))
+    )

@@ -5,19 +5,16 @@ import math
 import threading
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rescorer.lm.base import WordModel
-from rescorer.lm.ngram import IMPOSSIBLE, LOG_ZERO
-from rescorer.support.arrays import Array, Floats, Ints, Longs
+from rescorer.lm.base import IMPOSSIBLE, LOG_ZERO, WordModel
+from rescorer.support.arrays import Array, Floats, Ints, Longs, Numbering
 from rescorer.text.vocabulary import UNKNOWN, Vocabulary
 
 
-@dataclass(frozen=True)
-class Part:
+class Part(NamedTuple):
     """A component of a composite model, and how it sees the composite's words."""
 
     model: Any  # a WordModel
@@ -39,22 +36,18 @@ class _StateTable:
     """Numbers rows of component states, for callers that use a composite through `advance`."""
 
     def __init__(self) -> None:
-        self._numbers: dict[tuple[int, ...], int] = {}
-        self._rows: list[tuple[int, ...]] = []
-        self._lock = threading.Lock()
+        self._numbers, self._lock = Numbering(), threading.Lock()
 
     def number(self, rows: Array) -> Longs:
         distinct, inverse = np.unique(rows, axis=0, return_inverse=True)
-        keys = list(map(tuple, distinct.tolist()))
         with self._lock:
-            new = [key for key in keys if key not in self._numbers]
-            self._numbers.update(zip(new, range(len(self._rows), 2**62), strict=False))
-            self._rows += new
-        return np.fromiter(map(self._numbers.__getitem__, keys), np.int64)[inverse.ravel()]
+            numbers = list(map(self._numbers.__getitem__, map(tuple, distinct.tolist())))
+        return np.array(numbers, np.int64)[inverse.ravel()]
 
     def rows(self, numbers: Array) -> Longs:
         distinct, inverse = np.unique(numbers, return_inverse=True)
-        return np.array(list(map(self._rows.__getitem__, distinct.tolist())), np.int64)[inverse]
+        rows = map(self._numbers.keys_by_number.__getitem__, distinct.tolist())
+        return np.array(list(rows), np.int64)[inverse]
 
 
 class Composite(WordModel):
@@ -74,7 +67,7 @@ class Composite(WordModel):
         if not self.is_contextual:
             return self
         result = copy.copy(self)
-        result._set_parts([replace(p, model=p.model.for_utterance(earlier)) for p in self.parts])
+        result._set_parts([p._replace(model=p.model.for_utterance(earlier)) for p in self.parts])
         return result
 
     def start(self) -> int:

@@ -7,9 +7,9 @@ from threading import Lock
 import numpy as np
 
 from rescorer import _core
-from rescorer.lm.base import WordModel
+from rescorer.lm.base import IMPOSSIBLE, LOG_ZERO, WordModel
 from rescorer.lm.checks import check_costs
-from rescorer.lm.ngram import IMPOSSIBLE, LOG_ZERO, NgramModel, unknown_offset
+from rescorer.lm.ngram import NgramModel
 from rescorer.lm.storable import storable
 from rescorer.lm.trie import Trie
 from rescorer.support import limits
@@ -74,10 +74,6 @@ class Grammar(WordModel):
             arcs &= self.source == self._root
         unigrams[self.label[arcs]] = -self.cost[arcs]
         return unigrams
-
-    @cached_property
-    def unknown_offset(self) -> float:
-        return unknown_offset(self.unigrams)
 
     @cached_property
     def _scorer(self) -> _core.Scorer:

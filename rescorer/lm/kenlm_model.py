@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from rescorer.lm.base import WordModel
-from rescorer.lm.ngram import LOG_ZERO, unknown_offset
-from rescorer.support.arrays import Array, Floats, Longs
+from rescorer.lm.base import LOG_ZERO, WordModel, unknown_offset
+from rescorer.support.arrays import Array, Floats, Longs, Numbering
 from rescorer.support.errors import import_extra
 from rescorer.text.vocabulary import Vocabulary
 
@@ -61,26 +60,18 @@ class _States:
     """Numbers KenLM's states."""
 
     def __init__(self, owner: KenlmModel) -> None:
-        self._owner = owner
-        self._states: list[Any] = []
-        self._numbers: dict[Any, int] = {}
-
-    def _number(self, state: Any) -> int:
-        number = self._numbers.setdefault(state, len(self._states))
-        if number == len(self._states):
-            self._states.append(state)
-        return number
+        self._owner, self._numbers = owner, Numbering()
 
     def start(self) -> int:
         state = self._owner._new_state()
         self._owner.model.BeginSentenceWrite(state)
-        return self._number(state)
+        return self._numbers[state]
 
     def advance(self, states: Array, words: Array) -> tuple[Longs, Floats]:
         owner = self._owner
         spelt = words if owner.vocabulary is None else owner.vocabulary.spell(words)
-        before = map(self._states.__getitem__, states.tolist())
+        before = map(self._numbers.keys_by_number.__getitem__, states.tolist())
         after = [owner._new_state() for _ in spelt]
         scores = np.fromiter(map(owner.ask, before, spelt, after), np.float64)
-        next_states = np.fromiter(map(self._number, after), np.int64)
+        next_states = np.fromiter(map(self._numbers.__getitem__, after), np.int64)
         return next_states, (scores * math.log(10)).astype(np.float32)

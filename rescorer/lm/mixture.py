@@ -11,7 +11,7 @@ import numpy as np
 
 from rescorer.lm.composite import Composite, widen
 from rescorer.lm.merging import Merger
-from rescorer.lm.ngram import NgramModel, unknown_offset
+from rescorer.lm.ngram import NgramModel
 from rescorer.lm.storable import storable
 from rescorer.support.arrays import Array, Doubles, Floats
 from rescorer.support.errors import usage_error
@@ -51,10 +51,6 @@ class Mixture(Composite):
         return self.combine(
             [m.unigrams[p.ids] + p.log_share for m, p in zip(self.models, self.parts, strict=True)]
         )
-
-    @cached_property
-    def unknown_offset(self) -> float:
-        return unknown_offset(self.unigrams)
 
     def text_columns(self, corpus: Corpus) -> Doubles:
         """Each component's log probability of each token of a corpus in this vocabulary."""

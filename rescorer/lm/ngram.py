@@ -8,33 +8,17 @@ from functools import cached_property
 import numpy as np
 
 from rescorer import _core
-from rescorer.lm.base import WordModel
+from rescorer.lm.base import IMPOSSIBLE, LOG_ZERO, WordModel
 from rescorer.lm.storable import STORED_AS, storable
 from rescorer.lm.trie import Trie
 from rescorer.support.arrays import Array, Floats, Ints, Longs
 from rescorer.text.corpus import Corpus
-from rescorer.text.vocabulary import END, START, UNKNOWN, Vocabulary
-
-LOG_ZERO = -99 * math.log(10)  # ARPA's stand-in for probability 0
-IMPOSSIBLE = LOG_ZERO + 1  # anything below this is probability 0
+from rescorer.text.vocabulary import START, UNKNOWN, Vocabulary
 
 
 def safe_log(values: Array) -> Floats:
     with np.errstate(divide="ignore"):
         return np.maximum(np.log(values), LOG_ZERO).astype(np.float32, copy=False)
-
-
-def unknown_offset(unigrams: Array) -> float:
-    """What to add to log P(<unk>) for one word that a model lacks.
-
-    `<unk>` stands for many words. Where it outweighs the rarest real word, or is missing, each
-    unknown word gets half that word's probability, so that it cannot win for being unknown.
-    """
-    real = unigrams[END + 1 :]
-    real = real[real > IMPOSSIBLE]
-    rarest = float(real.min()) if len(real) else math.log(1e-7)
-    unknown = float(unigrams[UNKNOWN])
-    return 0.0 if IMPOSSIBLE < unknown <= rarest + 1e-4 else rarest - math.log(2) - unknown
 
 
 @storable("ngram")
@@ -113,10 +97,6 @@ class NgramModel(WordModel):
     def unigrams(self) -> Floats:
         """The log probability of each word with no history."""
         return self.log_probs[self.trie.level(1)]
-
-    @cached_property
-    def unknown_offset(self) -> float:
-        return unknown_offset(self.unigrams)
 
     def start(self) -> int:
         return self.native.scorer().start()

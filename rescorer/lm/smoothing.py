@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rescorer.lm.base import LOG_ZERO
 from rescorer.lm.counts import Counts
 from rescorer.lm.discounts import (
     FALLBACK_DISCOUNTS,
@@ -14,7 +15,7 @@ from rescorer.lm.discounts import (
     kneser_ney_discounts,
     shift_discounts,
 )
-from rescorer.lm.ngram import LOG_ZERO, NgramModel, safe_log
+from rescorer.lm.ngram import NgramModel, safe_log
 from rescorer.lm.trie import Trie
 from rescorer.support import progress
 from rescorer.support.arrays import Floats, Mask

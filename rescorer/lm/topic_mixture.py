@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from rescorer.lm.base import WordModel
+from rescorer.lm.base import LOG_ZERO, WordModel
 from rescorer.lm.composite import Composite, Part, widen
 from rescorer.lm.mixture import Mixture
-from rescorer.lm.ngram import LOG_ZERO, NgramModel, safe_log, unknown_offset
+from rescorer.lm.ngram import NgramModel, safe_log
 from rescorer.lm.storable import storable
 from rescorer.lm.topics import Topics
 from rescorer.lm.trie import Trie
@@ -76,10 +76,6 @@ class TopicalMixture(Composite):
     def unigrams(self) -> Floats:
         ngrams = self.background.unigrams[self._widened.ids] + self._widened.log_share
         return self.mix(ngrams, (self.topics.word_probs @ self.topics.prior)[self.rows])
-
-    @cached_property
-    def unknown_offset(self) -> float:
-        return unknown_offset(self.unigrams)
 
     def for_utterance(self, earlier: Sequence[Sequence[str]]) -> "TopicalMixture":
         result, ngrams = copy.copy(self), self._widened

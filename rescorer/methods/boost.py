@@ -11,13 +11,7 @@ from rescorer.support import limits
 from rescorer.support.arguments import is_path
 from rescorer.support.errors import check_range, input_error, log, usage_error
 from rescorer.text.sentences import words_of
-from rescorer.text.vocabulary import (
-    BOUNDARIES,
-    EPSILON,
-    UNKNOWN_SPELLINGS,
-    Vocabulary,
-    fold_case,
-)
+from rescorer.text.vocabulary import BOUNDARIES, EPSILON, UNKNOWN_SPELLINGS, Vocabulary, fold_case
 
 _MARKERS = BOUNDARIES | {*UNKNOWN_SPELLINGS, EPSILON}
 UNUSED = ("dev", "ids", "utt2doc")  # of the options that all methods share

@@ -20,12 +20,7 @@ from rescorer.run.inputs import Table, load_symbols, load_table
 from rescorer.run.models import is_model_name, resolve_model
 from rescorer.support import limits
 from rescorer.support.arguments import PathLike, as_list, is_path
-from rescorer.support.errors import (
-    check_range,
-    input_error,
-    log,
-    usage_error,
-)
+from rescorer.support.errors import check_range, input_error, log, usage_error
 from rescorer.text.corpus import Corpus
 from rescorer.text.sentences import as_texts, is_sentences
 from rescorer.text.vocabulary import Vocabulary

@@ -8,9 +8,10 @@ from typing import Literal
 
 import numpy as np
 
+from rescorer.lm.base import LOG_ZERO
 from rescorer.lm.discounts import FALLBACK_DISCOUNTS, kneser_ney_discounts
 from rescorer.lm.marginals import stationary
-from rescorer.lm.ngram import LOG_ZERO, NgramModel
+from rescorer.lm.ngram import NgramModel
 from rescorer.methods.inputs import AdaptationData
 from rescorer.support.arrays import Array, Doubles, Ints, Longs, ranges, segment_ids
 from rescorer.support.errors import check_range, log, usage_error

@@ -6,12 +6,10 @@ import re
 from importlib.resources import files
 
 from rescorer.files.output import open_output
-from rescorer.report.content import MethodRow, Report
+from rescorer.report.content import Report
 from rescorer.report.sections import build_sections
 from rescorer.support.arguments import PathLike
 from rescorer.support.version import __version__
-
-__all__ = ["MethodRow", "Report", "write_report"]
 
 # Control characters, and the surrogates that stand for bytes that are not UTF-8.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")

@@ -7,6 +7,7 @@ from rescorer.evaluate.error_rate import ErrorRate
 from rescorer.evaluate.phrases import PhraseCounts
 from rescorer.evaluate.result import Result
 from rescorer.evaluate.significance import Comparison
+from rescorer.report.content import MethodRow
 from rescorer.report.verdict import describe_test, verdict
 
 
@@ -105,3 +106,16 @@ def print_comparison(comparison: Comparison, unit: str = "word") -> None:
     print(*describe_test(comparison), verdict(comparison, "A", "B"), sep="\n")
     if comparison.phrases:
         print_phrases(dict(zip("AB", comparison.phrases, strict=True)))
+
+
+def print_methods(methods: Sequence[MethodRow]) -> None:
+    def cells(row: MethodRow) -> list[str]:
+        interval = row.comparison.interval if row.comparison else None
+        return [
+            row.name + " (chosen)" * row.chosen,
+            "-" if row.dev_wer is None else f"{row.dev_wer:.2f}",
+            "-" if row.counts is None else f"{row.counts.wer:.2f}",
+            "" if interval is None else f"{interval[0]:+.2f} to {interval[1]:+.2f}",
+        ]
+
+    print_table(["method", "dev", "test", "change (95%)"], map(cells, methods))

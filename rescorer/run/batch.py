@@ -97,9 +97,8 @@ def _decode(
     at_once = len(points) == 1 and need_best_point
     first = replace(pipeline, keep_lattices=at_once or outputs.files.output is not None)
     outcomes = []
-    for outcome in progress.track(
-        process(first, utterances.numbered()), "Utterances", len(references) or None
-    ):
+    stream = process(first, utterances.numbered())
+    for outcome in progress.track(stream, "Utterances", len(references) or None):
         outputs.write_lattice(outcome)
         if at_once:
             outputs.write_at_best_point(outcome, points[0], pipeline.mbr)
@@ -112,9 +111,8 @@ def _decode(
     if need_best_point and not at_once:
         best = points[result.grid.index(result.best)]
         again = replace(pipeline, references={}, baseline_grid=None, keep_lattices=True, mbr=False)
-        for outcome in progress.track(
-            process(again, utterances.numbered()), "Writing", len(outcomes)
-        ):
+        stream = process(again, utterances.numbered())
+        for outcome in progress.track(stream, "Writing", len(outcomes)):
             outputs.write_at_best_point(outcome, best, pipeline.mbr)
     warn_of_oddities(pipeline.grid, outcomes, result)
     return result

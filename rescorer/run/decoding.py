@@ -63,8 +63,5 @@ class Decoding:
         return self.grid(costs), before.grid(costs)
 
     def uses_mbr(self, rescorer: Rescoring | None) -> bool:
-        return (
-            bool(rescorer and rescorer.tuned and rescorer.tuned.mbr)
-            if self.mbr is None
-            else bool(self.mbr)
-        )
+        is_tuned_for_it = rescorer and rescorer.tuned and rescorer.tuned.mbr
+        return bool(is_tuned_for_it if self.mbr is None else self.mbr)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 from typing import Any
 
 from rescorer import _core
@@ -50,12 +50,14 @@ def refuse_word_ids(name: str, lattices: Iterable[Lattice]) -> None:
         raise input_error(name, None, cause, "Give the symbol table as --words")
 
 
+def several(given: Any) -> Iterable[Any]:
+    return given if isinstance(given, Iterable) and not isinstance(given, (str, bytes)) else [given]
+
+
 def arrays_of(given: object, keyword: str) -> Lattice:
     """What a public `Lattice` holds."""
     if not isinstance(given, LatticeHolder):
-        raise type_error(
-            keyword, given, "Lattice objects" + " or file names" * (keyword == "inputs")
-        )
+        raise type_error(keyword, given, "Lattice objects" + " or names" * (keyword == "inputs"))
     return given._lattice
 
 
@@ -80,15 +82,7 @@ class Reading:
     def open(self, inputs: Iterable[Any], models: Sequence[object] = ()) -> Source:
         """Each input is a name, a public `Lattice`, or several of those. As a last resort, the
         symbol table is sought beside the files among `models`."""
-        flat = (
-            item
-            for given in inputs
-            for item in (
-                given
-                if isinstance(given, Iterable) and not isinstance(given, (str, bytes))
-                else [given]
-            )
-        )
+        flat = chain.from_iterable(map(several, inputs))
         locations: list[Any] = []
         options = self.options
         for is_named, items in groupby(flat, lambda item: is_path(item) or isinstance(item, Input)):

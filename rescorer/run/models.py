@@ -3,8 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from rescorer.engine.rescoring import DEFAULT_PATHS, OldModel, Rescorer, Rescoring
 from rescorer.files.input import Input
@@ -77,8 +76,7 @@ def resolve_old_model(old_lm: Any, words: SymbolTable | None, encoding: str | No
     return model
 
 
-@dataclass(frozen=True, eq=False)
-class Models:
+class Models(NamedTuple):
     """Which model comes off and which goes on. The fields are the options of their names."""
 
     lm: Any

@@ -2,11 +2,10 @@
 
 import os
 from contextlib import ExitStack
-from dataclasses import dataclass
-from typing import IO
+from typing import IO, NamedTuple
 
-from rescorer import _core
 from rescorer.engine.mbr import confusion_network
+from rescorer.engine.search import nbest_strings
 from rescorer.engine.weights import Weights
 from rescorer.evaluate.outcome import Outcome
 from rescorer.evaluate.result import Result
@@ -17,7 +16,6 @@ from rescorer.formats.keyed_text import plain_key, ranked_lines
 from rescorer.formats.lossy import LossyConverter, needs_weights
 from rescorer.formats.registry import all_formats, format_named
 from rescorer.formats.source import Source, open_writer, output_format
-from rescorer.formats.transcripts.ctm import ctm_lines
 from rescorer.formats.transcripts.sausages import format_json_slots, format_posteriors
 from rescorer.lattice import Lattice, TimedWord
 from rescorer.support.arguments import PathLike
@@ -25,8 +23,7 @@ from rescorer.support.errors import log
 from rescorer.text.vocabulary import encode, split_words
 
 
-@dataclass(frozen=True)
-class OutputFiles:
+class OutputFiles(NamedTuple):
     """What to write. The fields are the options of their names."""
 
     hyp: PathLike | None = None
@@ -67,15 +64,6 @@ def _hypothesis_format(location: PathLike) -> LatticeFormat:
     kinds = all_formats() if suffix not in ("", ".txt") else ()
     named = (kind for kind in kinds if suffix in kind.suffixes and "structure" not in kind.holds)
     return next(named, None) or format_named("text")
-
-
-def _nbest_strings(lattice: Lattice, weights: Weights, count: int) -> list[bytes]:
-    """Much quicker than making a list and spelling that."""
-    if not lattice.num_arcs:
-        return []
-    shape = lattice.first_arc, lattice.target, lattice.word
-    paths = _core.nbest(*shape, weights.costs(lattice), count)
-    return lattice.vocabulary.table.spell_paths(lattice.word, *paths).split(b"\n")
 
 
 class _Sink:
@@ -141,7 +129,7 @@ class Outputs(ExitStack):
         if lattice is None:
             return
         if self._hyp_text and self.files.nbest is not None:
-            strings = _nbest_strings(lattice, weights, self.files.nbest)
+            strings = nbest_strings(lattice, weights, self.files.nbest)
             self._hyp_text.write(ranked_lines(lattice.key, strings))
         for sink in self._late:
             sink.write(sink.fit(lattice, weights, weights), outcome.archive)
@@ -153,6 +141,8 @@ class Outputs(ExitStack):
             write = format_json_slots if is_json else format_posteriors
             self._sausages.write(write(lattice.key, network.slots()))
         if self._timed:
+            from rescorer.formats.transcripts.ctm import ctm_lines
+
             words = [TimedWord(w.text, w.start, w.end, w.confidence) for w in network.words()]
             self._untimed |= bool(words) and not network.timed
             if network.timed and lattice.payload.alignments and False not in self._verdicts:

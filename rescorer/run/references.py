@@ -2,8 +2,8 @@
 
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import chain, islice
+from typing import NamedTuple
 
 from rescorer.evaluate.error_rate import Normalizer
 from rescorer.files.input import Input
@@ -18,6 +18,7 @@ from rescorer.text.vocabulary import casing_of, split_words
 
 References = PathLike | Mapping[str, Sentence]
 Transcripts = Mapping[str, Sequence[str]]
+_FATES = {"all": "counted as deleted. --mode present leaves such out.", "present": "left out."}
 
 
 def load_references(
@@ -63,8 +64,7 @@ def warn_of(keys: Sequence[object], what: str) -> None:
         )
 
 
-@dataclass(frozen=True)
-class Counting:
+class Counting(NamedTuple):
     """What counts as an error. The fields are the options of their names."""
 
     unit: str = "word"
@@ -86,25 +86,16 @@ class Counting:
                 action = "few words will match. --case lower ignores case"
                 if case == "auto":
                     case, action = str(ours), "case is ignored. --case keep turns that off"
-                log.warning(
-                    "The references are in %s case and the input in %s case, so %s.",
-                    theirs,
-                    ours,
-                    action,
-                )
+                message = "The references are in %s case and the input in %s case, so %s."
+                log.warning(message, theirs, ours, action)
         return Normalizer(case, self.unit, frozenset(self._ignored_words()))
 
     def warn_of_unpaired(self, name: str, keys: Collection[str], references: Transcripts) -> None:
-        fate = (
-            "counted as deleted. --mode present leaves such out."
-            if self.mode == "all"
-            else "left out."
-        )
-        warn_of([key for key in references if key not in keys], f"missing from {name}: {fate}")
         warn_of(
-            [key for key in keys if key not in references],
-            f"in {name} with no reference: not scored.",
+            [k for k in references if k not in keys], f"missing from {name}: {_FATES[self.mode]}"
         )
+        extra = [key for key in keys if key not in references]
+        warn_of(extra, f"in {name} with no reference: not scored.")
 
     def _ignored_words(self) -> list[str]:
         words: list[str] = []

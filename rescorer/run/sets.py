@@ -33,12 +33,9 @@ class UtteranceSet:
         self.reference_name, references = load_references(ref, inputs, counting.encoding)
         source.expect(references)
         self._take_sample()
-        if not takes_ids or (
-            any(map(has_word_ids, self.sample))
-            and not all(map(str.isdigit, chain.from_iterable(references.values())))
-        ):
-            refuse_word_ids(source.name, self.sample)
         if any(map(has_word_ids, self.sample)):
+            if not (takes_ids and all(map(str.isdigit, chain.from_iterable(references.values())))):
+                refuse_word_ids(source.name, self.sample)
             log.warning("No words.txt was found, so words are shown as ids. Give one as --words.")
         self.sample_words = [word for lattice in self.sample for word in lattice.distinct_words()]
         self.normalize = counting.normalizer(self.reference_name, references, self.sample_words)

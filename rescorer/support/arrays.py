@@ -1,4 +1,4 @@
-"""Names for the array types, and index arithmetic that NumPy lacks."""
+"""Names for the array types, and the index arithmetic and numbering that NumPy lacks."""
 
 from typing import Any
 
@@ -30,3 +30,14 @@ def ranges(starts: Array, lengths: Array) -> Longs:
     """The ranges `start, start + 1, ...` of the given lengths, one after another."""
     offsets = starts_of(lengths)
     return np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
+
+
+class Numbering(dict[Any, int]):
+    """Gives each new key the next number. `keys_by_number` leads back."""
+
+    def __init__(self) -> None:
+        self.keys_by_number: list[Any] = []
+
+    def __missing__(self, key: Any) -> int:
+        self.keys_by_number.append(key)
+        return self.setdefault(key, len(self))

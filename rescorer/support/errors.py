@@ -3,6 +3,8 @@
 import importlib
 import logging
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 log = logging.getLogger("rescorer")
@@ -100,3 +102,20 @@ def import_extra(module: str, extra: str) -> ModuleType:
             f"This needs the package {module}, which cannot be imported ({error}). "
             f"Add it, in rescorer's source folder, with: pip install '.[{extra}]'"
         ) from error
+
+
+@contextmanager
+def collected_messages(thread: int | None = None) -> Iterator[list[tuple[int, str]]]:
+    """The level and text of all that is logged, or of one thread's, for a worker to send back."""
+    messages: list[tuple[int, str]] = []
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if thread in (None, record.thread):
+                messages.append((record.levelno, with_flags(record)))
+
+    log.addHandler(handler := Collector())
+    try:
+        yield messages
+    finally:
+        log.removeHandler(handler)

@@ -1,13 +1,12 @@
 """Sizes past which input is refused. docs/limits.md explains each."""
 
 import os
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from rescorer.support.errors import usage_error
 
 
-@dataclass(frozen=True)
-class Limit:
+class Limit(NamedTuple):
     name: str
     default: int
 

@@ -20,7 +20,7 @@ from rescorer.engine.rescoring import (
 from rescorer.engine.search import best_path, posteriors, prune
 from rescorer.engine.weights import Weights
 from rescorer.lattice import Failure, Lattice
-from rescorer.lm.checks import ModelError, call_model, checked_log_probs
+from rescorer.lm.checks import ModelError, checked_sentence_scores
 from rescorer.support.arrays import Array, Floats
 from rescorer.support.errors import usage_error
 from rescorer.support.parallel import ordered_map
@@ -86,11 +86,8 @@ class SystemRescorer(Rescoring):
         self, items: Iterable[Lattice | Failure], recordings: Mapping[str, str], jobs: int | None
     ) -> None:
         def count(lattice: Lattice) -> tuple[str, ExpectedCounts, list[str]]:
-            return (
-                lattice.key,
-                self._expected_counts(lattice),
-                lattice.words_of(best_path(lattice, self._first_pass)),
-            )
+            words = lattice.words_of(best_path(lattice, self._first_pass))
+            return lattice.key, self._expected_counts(lattice), words
 
         lattices = (
             i for i in items if isinstance(i, Lattice) and i.num_arcs and i.key in recordings
@@ -154,11 +151,8 @@ class SystemRescorer(Rescoring):
         )
         bare = removed.lattice
         binding = self._bind(bare.vocabulary)
-        extras = {
-            **bare.extras,
-            "pronunciation": -bare.graph,
-            "first pass": bare.graph - bare.extras["graph"],
-        }
+        extras = {**bare.extras, "pronunciation": -bare.graph}
+        extras["first pass"] = bare.graph - bare.extras["graph"]
         scored = replace(bare, graph=extras.pop("graph"), extras=extras)
         scored, is_cut = self._with_models(scored, earlier)
         split, rows, merged = split_by_history(
@@ -173,11 +167,8 @@ class SystemRescorer(Rescoring):
         table = {label: np.append(column, 0).astype(np.float32) for label, column in scores.items()}
         used, word = np.unique(split.word, return_inverse=True)
         letters = np.fromiter(map(len, split.vocabulary.spell(used)), np.float32) * (used != 0)
-        own = {
-            "words": (split.word != 0).astype(np.float32),
-            "letters": letters[word],
-            **split.extras,
-        }
+        own = {"words": (split.word != 0).astype(np.float32), "letters": letters[word]}
+        own |= split.extras
         for number, _ in enumerate(self._added, 1):
             own_score, ratio = model_columns(number)
             excess = own[own_score.name] - table["general"][row]
@@ -224,12 +215,8 @@ class SystemRescorer(Rescoring):
     def _score_sentences(
         self, key: str, earlier: Sequence[Sequence[str]], sentences: Sequence[Sequence[str]]
     ) -> Floats:
-        def score() -> Floats:
-            model = self.neural.for_utterance(earlier)
-            return checked_log_probs(model.score_sentences(sentences), len(sentences))
-
         try:
-            return call_model(self.neural, score)
+            return checked_sentence_scores(self.neural.for_utterance(earlier), sentences)
         except ModelError as error:
             raise explain_model_error(key, error) from error
 

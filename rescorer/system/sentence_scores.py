@@ -9,8 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rescorer import _core
-from rescorer.engine.search import split_paths
+from rescorer.engine.search import nbest_arcs, split_paths
 from rescorer.lattice import Lattice
 from rescorer.support.arrays import Array, Floats, Ints, segment_ids
 
@@ -34,9 +33,7 @@ def spread_sentence_scores(
     word = np.unique(lattice.word, return_inverse=True)[1]
     pairs = previous.astype(np.int64) << 32 | lattice.word
     bigram = np.unique(pairs, return_inverse=True)[1] + word.max() + 1
-    arcs, starts = _core.nbest(
-        lattice.first_arc, lattice.target, lattice.word, costs, paths * _CANDIDATES
-    )
+    arcs, starts = nbest_arcs(lattice, costs, paths * _CANDIDATES)
     rank = segment_ids(np.diff(starts))[counted[arcs]]
     introduces = np.unique(rank[np.unique(bigram[arcs[counted[arcs]]], return_index=True)[1]])
     candidates = split_paths(arcs, starts)

@@ -9,7 +9,8 @@ import pytest
 from rescorer.evaluate.error_rate import ErrorRate, error_rate
 from rescorer.evaluate.result import GridPoint, Result
 from rescorer.evaluate.significance import compare_errors
-from rescorer.report.html import MethodRow, Report, write_report
+from rescorer.report.content import MethodRow, Report
+from rescorer.report.html import write_report
 
 MARKUP = "</script><script>document.title='broken'</script><!--"
 UTTERANCES = {  # reference, before, after

@@ -5,7 +5,7 @@ import gzip
 import io
 import lzma
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import chain
 from pathlib import Path
@@ -149,7 +149,7 @@ def _text_targets(bench: Workbench) -> Iterator[Target]:
     def symbols(path: Path, rng: Random) -> None:
         table, lattice = read_symbols(path), bench.lattices[0]
         table.check_ids(lattice.word, "lattices", None)
-        lattice = lattice.renumber(table, np.arange(len(bench.words)))
+        lattice = replace(lattice, vocabulary=table)
         best_strings(lattice, GRID)
         if rng.random() < 0.3:
             bench.use_lattice(lattice, rng)

@@ -9,7 +9,7 @@ import numpy as np
 
 from rescorer.files.input import Input
 from rescorer.formats.base import FormatOptions
-from rescorer.lattice import Alignments, Failure, Lattice, Payload
+from rescorer.lattice import Alignments, Failure, Lattice, Payload, disjoint_paths
 from rescorer.support.arrays import ranges, starts_of
 from rescorer.text.vocabulary import EPSILON, Vocabulary
 
@@ -89,13 +89,10 @@ def _joined(key: str, paths: Sequence[Lattice]) -> Lattice:
         kind = type(vocabulary) if len({type(p.vocabulary) for p in paths}) == 1 else Vocabulary
         vocabulary = kind(dict.fromkeys(chain([EPSILON], *spelt)))
         words = list(map(vocabulary.ids, spelt))
-    starts = starts_of(np.array([path.num_arcs for path in paths]))
-    source = np.arange(starts[-1], dtype=np.int32)
-    target = source + 1
-    source[starts[:-1]], target[starts[1:] - 1] = 0, -1
+    source, target = disjoint_paths(np.array([path.num_arcs for path in paths]))
     acoustic = np.concatenate([path.acoustic for path in paths])
     if unscored := paths[0].costs == "none":
-        acoustic[starts[1:] - 1] = np.arange(len(paths))
+        acoustic[target < 0] = np.arange(len(paths))
     return Lattice.from_arcs(
         key, vocabulary, 0, source, target, np.concatenate(words), acoustic,
         np.concatenate([path.graph for path in paths]), costs="score" if unscored else "graph",

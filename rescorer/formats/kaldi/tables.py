@@ -18,6 +18,7 @@ from rescorer.lattice import MAX_COST, Failure, Lattice
 from rescorer.support.arguments import PathLike
 from rescorer.support.arrays import Doubles
 from rescorer.support.errors import import_extra, input_error
+from rescorer.text.numbers import parse_number
 from rescorer.text.vocabulary import decode, split_words
 
 _BINARY_KEY = re.compile(rb"\s*([^\s\0]{1,4096}) (?=\0B)")
@@ -69,8 +70,6 @@ def _binary_entries(file: Input, integers: bool) -> Iterator[tuple[str, Doubles]
 
 
 def _numbers(fields: list[str], file: Input, key: str) -> Doubles:
-    from rescorer.formats.nbest.columns import parse_number
-
     values = [parse_number(field) for field in fields if field not in "[]"]
     if None in values:
         cause = f"{' '.join(fields)[:40]!r} is not a number or a list of numbers"

@@ -10,8 +10,9 @@ import numpy as np
 from rescorer import _core
 from rescorer.files.input import Input
 from rescorer.formats.models.model_words import number_symbols
+from rescorer.lm.base import IMPOSSIBLE
 from rescorer.lm.grammar import nodes_of
-from rescorer.lm.ngram import IMPOSSIBLE, NgramModel, safe_log
+from rescorer.lm.ngram import NgramModel, safe_log
 from rescorer.support import limits, progress
 from rescorer.support.arrays import Array, Floats, Ints
 from rescorer.support.errors import log

@@ -13,7 +13,8 @@ import numpy as np
 from rescorer.files.input import Input
 from rescorer.formats.models.model_words import number_words
 from rescorer.formats.symbols import SymbolTable
-from rescorer.lm.ngram import IMPOSSIBLE, LOG_ZERO, NgramModel
+from rescorer.lm.base import IMPOSSIBLE, LOG_ZERO
+from rescorer.lm.ngram import NgramModel
 from rescorer.support import limits
 from rescorer.support.arrays import Array, Ints, ranges, starts_of
 from rescorer.text.vocabulary import END, MARKERS, START, UNKNOWN

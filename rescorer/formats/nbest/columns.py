@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,6 +11,7 @@ from rescorer.files.input import Input
 from rescorer.formats.lists import Hypothesis, hypotheses_of, list_of
 from rescorer.lattice import Costs, Failure, Lattice
 from rescorer.support.errors import RescorerError, input_error, log
+from rescorer.text.numbers import parse_number
 from rescorer.text.sentences import words_of
 
 Row = Mapping[str, Any]
@@ -33,9 +33,6 @@ _ROLES = {
 }
 _UNSIGNED = ("acoustic", "am", "ac", "graph", "lm")
 _PROBABILITIES = ("confidence", "probability", "prob")
-_WRAPPED = re.compile(r"(?:tensor|np\.float\d+)\(\[?([^\],)]*).*")
-_PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]*)?(?:e[-+]?[0-9]+)?")
-_GROUPED = re.compile(r"[-+]?\d{1,3}(?:([,.' ’])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 
 
 @lru_cache(maxsize=1024)
@@ -51,33 +48,6 @@ def find_column(names: Iterable[str], role: str) -> str | None:
 def is_score_name(name: str) -> bool:
     """Whether higher is better in a column of this name. In any other, lower is."""
     return plain_name(name).endswith(("score", "prob", "probability", "likelihood", "confidence"))
-
-
-def parse_number(value: Any, decimal: str = "") -> float | None:
-    """A number as programs and spreadsheets write it. `decimal` is the file's decimal mark."""
-    if isinstance(value, bool) or not isinstance(value, (str, int, float)):
-        value = str(value) if hasattr(value, "__float__") and not isinstance(value, bool) else ""
-    if isinstance(value, str):
-        if decimal != "," and _PLAIN.fullmatch(value):
-            return float(value)
-        value = unicodedata.normalize("NFKC", value[:200]).strip().removeprefix("'")
-        value = value.replace("−", "-").replace("–", "-")
-        if match := _WRAPPED.fullmatch(value):
-            value = match[1]
-        elif value[:1] + value[-1:] == "()":
-            value = "-" + value[1:-1]
-        elif value.endswith("-"):
-            value = "-" + value[:-1]
-        grouped = _GROUPED.fullmatch(value)
-        if grouped and (
-            len(re.findall(r"[^-+\d]", value)) > 1 or grouped[1] not in (decimal or ".,")
-        ):
-            value = value.replace(grouped[1], "")
-        value = value.replace(",", ".") if "_" not in value else ""
-    try:
-        return float(value)
-    except (ValueError, OverflowError):
-        return None
 
 
 def words_in(value: Any) -> list[str] | None:

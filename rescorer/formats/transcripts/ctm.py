@@ -8,11 +8,7 @@ from rescorer.files.input import Input
 from rescorer.files.output import suffix_of
 from rescorer.formats.base import FormatOptions, LatticeFormat, stream_writer
 from rescorer.formats.keyed_text import Transcripts, head_lines, plain_key
-from rescorer.formats.lists import (
-    ranked_paths,
-    timed_lattice,
-    timed_words,
-)
+from rescorer.formats.lists import ranked_paths, timed_lattice, timed_words
 from rescorer.lattice import Lattice, TimedWord
 from rescorer.text.vocabulary import encode, split_words
 

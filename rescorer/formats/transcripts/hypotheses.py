@@ -9,9 +9,7 @@ from rescorer.files.input import Input
 from rescorer.formats.base import FormatOptions, WriterOpener, stream_writer
 from rescorer.formats.kaldi.nbest import join_ranked
 from rescorer.formats.keyed_text import Transcripts
-from rescorer.formats.lists import (
-    ranked_words,
-)
+from rescorer.formats.lists import ranked_words
 from rescorer.lattice import Failure, Lattice
 from rescorer.text.vocabulary import encode
 

@@ -8,13 +8,7 @@ from rescorer.files.input import Input
 from rescorer.formats.base import FormatOptions, LatticeFormat, stream_writer
 from rescorer.formats.graphs import htk
 from rescorer.formats.keyed_text import Transcripts, add_once
-from rescorer.formats.lists import (
-    Hypothesis,
-    list_of,
-    ranked_paths,
-    timed_lattice,
-    timed_words,
-)
+from rescorer.formats.lists import Hypothesis, list_of, ranked_paths, timed_lattice, timed_words
 from rescorer.lattice import Failure, Lattice, TimedWord
 from rescorer.text.vocabulary import EPSILON, encode
 

@@ -7,9 +7,7 @@ from rescorer.files.input import Input
 from rescorer.formats.base import FormatOptions, LatticeFormat, Writer
 from rescorer.formats.folders import open_records
 from rescorer.formats.keyed_text import plain_key
-from rescorer.formats.lists import (
-    ranked_words,
-)
+from rescorer.formats.lists import ranked_words
 from rescorer.formats.transcripts.detect import parse_own_file, parse_transcripts
 from rescorer.formats.transcripts.hypotheses import line_writer, utterance_reader
 from rescorer.lattice import Lattice

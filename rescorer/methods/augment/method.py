@@ -26,12 +26,7 @@ from rescorer.run.models import ModelLike, Models
 from rescorer.run.references import Counting, References
 from rescorer.run.sets import UtteranceSet
 from rescorer.support.arguments import PathLike, Paths, as_list
-from rescorer.support.errors import (
-    check_range,
-    input_error,
-    log,
-    usage_error,
-)
+from rescorer.support.errors import check_range, input_error, log, usage_error
 
 
 def adapt(

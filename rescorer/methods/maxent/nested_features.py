@@ -7,7 +7,8 @@ over the trie.
 
 import numpy as np
 
-from rescorer.lm.ngram import LOG_ZERO, NgramModel
+from rescorer.lm.base import LOG_ZERO
+from rescorer.lm.ngram import NgramModel
 from rescorer.lm.trie import Trie
 from rescorer.support.arrays import Array, Doubles, Longs
 from rescorer.text.corpus import Corpus

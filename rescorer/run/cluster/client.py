@@ -59,7 +59,7 @@ class Cluster:
             lm, lm_stamp = sharing.share_model(models.lm, rescorer.model, table)
             old_lm, old_stamp = sharing.share_model(models.old_lm, models.old_lm, table)
             stamps = [lm_stamp, old_stamp]
-            models = replace(models, lm=lm, old_lm=old_lm)
+            models = models._replace(lm=lm, old_lm=old_lm)
         options = replace(options, words=None, scores=scores)
         setup = Setup(models, words, options, os.getcwd(), worker.environment())
         self._setup = self._parcel(setup)
@@ -73,7 +73,7 @@ class Cluster:
             worker.environment(), table, options.frame_shift, sorted(options.known_ids),
             {name: sharing.stamp(location) for name, location in scores.items()},
         )  # fmt: skip
-        self._models = sharing.digest(stamps, models and replace(models, lm=None, old_lm=None))
+        self._models = sharing.digest(stamps, models and models._replace(lm=None, old_lm=None))
         parts = [
             Part(a.format.name, a.file.name, sharing.absolute(a.file.location))
             for a in source.archives

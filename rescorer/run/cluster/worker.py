@@ -7,7 +7,6 @@ import pickle
 import sys
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import chain
@@ -23,7 +22,7 @@ from rescorer.run.cluster.records import write_records
 from rescorer.run.inputs import load_symbols
 from rescorer.run.models import Models
 from rescorer.run.pipeline import Numbered, Pipeline
-from rescorer.support.errors import input_error, log, usage_error, with_flags
+from rescorer.support.errors import collected_messages, input_error, usage_error
 from rescorer.support.version import __version__
 
 _LOADING = threading.RLock()  # or each thread of a worker would load the model
@@ -130,7 +129,9 @@ def decode(setup: Parcel, steps: Parcel, task: Task, result: Path) -> None:
         items = (item for _, item in _read(parts, options))
         return ((-1, i) for i in items if pipeline.recordings.get(i.key) in task.recordings)
 
-    with _warnings() as warnings:
+    # The user would not see them in a worker's log.
+    with collected_messages(threading.get_ident()) as messages:
+        warnings = (text for level, text in messages if level >= logging.WARNING)
         items = _read(task.parts, options)
         if rescorer is not None and rescorer.looks_ahead:
             if task.recordings:
@@ -140,21 +141,3 @@ def decode(setup: Parcel, steps: Parcel, task: Task, result: Path) -> None:
             items = chain(related(task.before), items)
         outcomes = (outcome for outcome in pipeline.run(items, 1) if outcome.archive >= 0)
         write_records(result, chain(outcomes, warnings), options.words)
-
-
-@contextmanager
-def _warnings() -> Iterator[list[str]]:
-    """Collects those of this thread, which the user would not see in a worker's log."""
-    messages: list[str] = []
-    thread = threading.get_ident()
-
-    class Collector(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            if record.thread == thread:
-                messages.append(with_flags(record))
-
-    log.addHandler(handler := Collector(logging.WARNING))
-    try:
-        yield messages
-    finally:
-        log.removeHandler(handler)
