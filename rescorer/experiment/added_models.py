@@ -29,8 +29,8 @@ def load_added(
             raise usage_error(f"--lm {name} is a system, which cannot be a column. Give a model.")
         if not isinstance(loaded, WordModel) or _runs_code(loaded):
             raise usage_error(
-                f"--lm {name} cannot be saved in the system, since that holds no code. Give an "
-                "ARPA file, a model from `train` or `adapt`, or hf:NAME; `rescore` takes any model."
+                f"--lm {name} cannot be saved in a system, which holds no code and no KenLM "
+                "binary. Give an ARPA file, a model from `train` or `adapt`, or hf:NAME."
             )
         added.append((name, loaded))
     return added, neural

@@ -30,7 +30,7 @@ def list_candidates(
     has_domains, general = bool(components.domains), components.general
     lacking = {"domains": not has_domains, "recordings": not has_recordings}
     columns = [column for column, _ in available(len(general.classes), components.trained)]
-    columns += [c for number, name in enumerate(models, 1) for c in model_columns(number, name)]
+    columns += [c for i, name in enumerate(models, 1) for c in model_columns(i, name, len(models))]
     columns = [c for c in columns + [NEURAL] * has_neural if not any(map(lacking.get, c.needs))]
 
     def start(used: Sequence[Column]) -> Combination:

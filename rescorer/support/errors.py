@@ -34,14 +34,14 @@ def with_keywords(text: str) -> str:
 
     def keyword(match: re.Match[str]) -> str:
         flag, value = match.groups()
-        if flag is None:
-            return match[0]
+        if flag in (None, "debug"):
+            return "the traceback" if flag else match[0]
         name = _KEYWORDS.get(flag, flag.replace("-", "_"))
         return f'`{name}="{value}"`' if value else f"`{name}`"
 
     return _FLAG.sub(
         keyword,
-        text.replace(". --debug", ". The traceback").replace("; --debug", "; the traceback"),
+        text.replace(". --debug", ". The traceback"),
     )
 
 

@@ -128,12 +128,12 @@ COLUMNS = [
 NEURAL = Column("neural", "+ neural model", 0.5)
 
 
-def model_columns(number: int, name: str = "") -> tuple[Column, Column]:
+def model_columns(number: int, name: str = "", models: int = 1) -> tuple[Column, Column]:
     """Those of one of `auto`'s `lm`: its log probability, and that less the general n-gram's."""
     candidate = f"+ lm {number}: {name}"
     return (
         Column(f"lm {number}", candidate, 0.25, mixed=True),
-        Column(f"lm {number} ratio", candidate, 0.1),
+        Column(f"lm {number} ratio", candidate, 0.3 / models),
     )
 
 

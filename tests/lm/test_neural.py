@@ -133,3 +133,11 @@ def test_rescore_takes_a_folder_and_gives_it_the_earlier_utterances(tokenizer, t
 def test_a_folder_without_a_model_is_explained(tmp_path):
     with pytest.raises(rescorer.RescorerError, match=r"cannot be loaded.*save_pretrained"):
         rescorer.load_model(f"hf:{tmp_path}")
+
+
+def test_the_words_log_probabilities_add_up_to_the_score(tokenizer):
+    model, words = NeuralModel(network(), tokenizer, "tiny"), ["so", "we", "went"]
+    steps = [model.log_prob(word, words[:i]) for i, word in enumerate([*words, "</s>"])]
+    assert max(steps) < 0 and "anything" in model
+    assert model.score(words) == model.score_sentences([words])[0]
+    assert sum(steps) == pytest.approx(model.score(words), abs=1e-4)  # float32

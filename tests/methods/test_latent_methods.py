@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support.recipes import DEMO
 from support.sausages import path_costs, sausage
 from support.toy_texts import markov_sentences, next_word_probs, random_histories, write_text
 
@@ -206,3 +207,27 @@ def test_a_bad_option_is_named_and_nothing_is_written(arguments, files, tmp_path
     assert done.status == 2
     assert arguments.split()[1] in done.err
     assert not (tmp_path / "m.arpa").exists()
+
+
+def test_a_static_tmm_has_the_first_words_topic_weights_throughout():
+    background, domain = markov_sentences(0, 200), markov_sentences(1, 60)
+    moving = rescorer.adapt("tmm", background=background, domain=domain, topics=3, weight=0.9)
+    static = rescorer.adapt("tmm", background=moving.background, domain=moving, static=True)
+    first, *rest = max(domain, key=len)
+    assert static.log_prob(first) == pytest.approx(moving.log_prob(first), abs=1e-5)  # float32
+    assert static.score([first, *rest]) != pytest.approx(moving.score([first, *rest]), abs=1e-3)
+
+
+def test_saved_histories_make_the_same_model(tmp_path):
+    settings = {"background": DEMO / "background.txt", "domain": DEMO / "domain.txt"}
+    settings |= {"system": "A2", "neighbours": 8, "decay": 0.2}
+    listed = tmp_path / "histories"
+    dev = {"dev_lattices": DEMO / "dev/decode", "old_lm": DEMO / "G.fst"}
+    rescorer.adapt("augment", **settings, **dev, save_histories=listed, output=tmp_path / "chosen")
+    listed.write_text(listed.read_text() + "zyzzyva\t4\n")
+    rescorer.adapt("augment", **settings, histories=listed, output=tmp_path / "given")
+    rescorer.adapt("augment", **settings, histories={}, output=tmp_path / "none")
+    chosen, given, none = ((tmp_path / name).read_bytes() for name in ("chosen", "given", "none"))
+    assert chosen == given != none
+    with pytest.raises(rescorer.RescorerError, match="chosen already"):
+        rescorer.adapt("augment", **settings, **dev, histories=listed)

@@ -1,7 +1,6 @@
 import logging
 import math
 import re
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -17,15 +16,12 @@ from support.methods import (
 )
 
 import rescorer
-from rescorer.engine.rescoring import Rescorer
-from rescorer.formats.transcripts.detect import read_mapping
+from rescorer.formats.transcripts.detect import read_mapping, read_transcripts
 from rescorer.lm.counts import count_ngrams
 from rescorer.lm.perplexity import perplexity
 from rescorer.lm.smoothing import smooth
 from rescorer.methods.inputs import estimate
 from rescorer.methods.mdi import Mdi
-from rescorer.run.batch import Request, open_input, prepare
-from rescorer.run.models import resolve_old_model
 from rescorer.text.corpus import Corpus
 
 GENERAL, OWN, DEV = map(Corpus.from_sentences, (BACKGROUND, DOMAIN, HELD_OUT))
@@ -111,20 +107,15 @@ def test_a_books_text_lowers_perplexity_and_errors_for_most_books(shared):
     books = shared / "books"
     domains = read_mapping(books / "dev/utt2domain")
     first = rescorer.load_model(books / "first.arpa.gz")
-    request = Request(
-        [books / "dev/decode"], books / "words.txt", books / "dev/text", lmwt=10, wip=0.5,
-        lm=first, old_lm=books / "G.fst",
-    )  # fmt: skip
-    job = prepare(request, open_input(request))
-    lattices, pipeline, gains = list(job.items), job.pipeline, []
-    old = resolve_old_model(books / "G.fst", job.source.options.words, None)
+    old, references = rescorer.load_model(books / "G.fst"), read_transcripts(books / "dev/text")
+    lattices, gains = list(rescorer.read_lattices(books / "dev/decode")), []
     for book in sorted(set(domains.values())):
-        own = [item for item in lattices if domains[item[1].key] == book]
-        text = Corpus.from_sentences(pipeline.references[item.key] for _, item in own)
+        own = [lattice for lattice in lattices if domains[lattice.key] == book]
+        ref = {lattice.key: references[lattice.key] for lattice in own}
+        text = Corpus.from_sentences(ref.values())
         domain = books / f"domains/{book}.txt.gz"
         model = rescorer.adapt("mdi", background=first, domain=domain, fixed_vocabulary=True)
         lower = perplexity(first, text).perplexity - perplexity(model, text).perplexity
-        outcomes = replace(pipeline, rescorer=Rescorer(model, old)).run(own, 1)
-        fewer = sum(o.baseline.errors.sum() - o.decoded.errors.sum() for o in outcomes)
-        gains.append((lower, fewer))
+        result = rescorer.rescore(own, lm=model, old_lm=old, ref=ref, lmwt=10, wip=0.5)
+        gains.append((lower, result.baseline.errors - result.errors))
     assert np.count_nonzero(np.min(gains, axis=1) > 0) > len(gains) / 2, gains

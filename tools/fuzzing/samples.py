@@ -130,3 +130,4 @@ TABLES: list[str | bytes] = [
 ]
 PHRASES = ["a b\t2.5\nc\nnew a 3\nb c :1e1\n"]
 COUNTS = ["a 3\nb\t2.5\n</s> 2\n<s> a 2\na b 2\nb </s> 1\n<s> a b 1\na b </s> 1\n"]
+RESULTS = ['{"lmwt": 9, "wip": 1, "weights": {"a": 1}, "baseline": {"lmwt": 0, "wip": 0}}']

@@ -36,6 +36,8 @@ from rescorer.lattice import Lattice
 from rescorer.lm.counts import count_ngrams
 from rescorer.lm.perplexity import perplexity
 from rescorer.methods.unsupervised import read_decoded
+from rescorer.run.decoding import Decoding
+from rescorer.run.weights_from import at_chosen_point
 from rescorer.system.combination import MIXTURE, Combination
 from rescorer.system.model import System
 from rescorer.system.parts import Domain, WordClasses
@@ -213,6 +215,7 @@ def _text_targets(bench: Workbench) -> Iterator[Target]:
         ("counts", samples.COUNTS, counts),
         ("ctm-to-adapt", samples.DIALECTS["ctm"], ctm),
         ("mapping", samples.MAPPINGS, lambda path, rng: read_mapping(path)),
+        ("dev-result", samples.RESULTS, lambda path, rng: at_chosen_point(Decoding(), path, None)),
         ("kaldi-table", samples.TABLES, table),
     ):
         yield Target(name, partial(_files, bench, name, contents), use)
