@@ -18,7 +18,7 @@ from rescorer.lm.storable import KINDS, OPTIONAL, stored_fields
 from rescorer.support.arrays import Array, Doubles, Floats, Ints, Longs
 from rescorer.support.errors import usage_error
 from rescorer.support.plugins import modules_in
-from rescorer.text.vocabulary import Vocabulary, encode
+from rescorer.text.vocabulary import UNKNOWN_SPELLINGS, Vocabulary, decode, encode
 
 NATIVE_MAGIC = b"\x89rescorer\r\n\x1a"
 VERSION = 1
@@ -168,7 +168,11 @@ def _build(entry: dict[str, Any], earlier: list[Any], body: memoryview) -> Any:
         count = int(np.prod(entry["shape"], dtype=object))
         return np.frombuffer(body, dtype, count, entry["offset"]).reshape(entry["shape"])
     if kind == "vocabulary":
-        return Vocabulary.from_lines(unpack(entry["lines"]).tobytes())
+        lines = unpack(entry["lines"]).tobytes()
+        unknown, *boundaries = decode(lines[:20]).split("\n")[:3]
+        if unknown not in UNKNOWN_SPELLINGS or boundaries != ["<s>", "</s>"]:
+            raise ValueError("a vocabulary does not start with the three markers")
+        return Vocabulary.from_lines(lines)
     if kind not in KINDS and kind not in stored_kinds(kind):
         raise _Unknown(f"it holds an object of the unknown kind {kind!r}")
     known, fields = stored_fields(KINDS[kind]), {}

@@ -166,6 +166,7 @@ def test_code_is_never_saved(tmp_path):
         (b"\x1a\x01\0\0\0", b"\x1a\x02\0\0\0", "version 2.*Upgrade"),
         (b'"ngram"', b'"later"', "unknown kind 'later'.*Upgrade"),
         (b'"backoff"', b'"novelty"', "unknown field 'novelty'.*Upgrade"),
+        (b"\n<s>\n", b"\n<x>\n", "damaged"),
         (b'"<f4"', b'"|O8"', "damaged"),
         (b'"offset": 0', b'"offset": 1', "damaged"),
     ],
