@@ -1,6 +1,6 @@
 """The one lattice type. An N-best list is a lattice of disjoint paths."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
@@ -52,6 +52,13 @@ class Failure:
 
     key: str
     reason: str
+
+
+def or_failure(file_name: str, key: str, build: Callable[[], "Lattice"]) -> "Lattice | Failure":
+    try:
+        return build()
+    except LatticeError as error:
+        return Failure(key, f"{file_name}: {error}")
 
 
 class TimedWord(NamedTuple):

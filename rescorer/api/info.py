@@ -100,13 +100,12 @@ def _describe_symbols(file: Input) -> dict[str, Any]:
 
 def _describe_text(file: Input) -> dict[str, Any]:
     corpus = read_corpus([file], ids=False)
-    sentences = len(corpus.document)
     return {
         "kind": "text",
         "format": "text",
-        "documents": int(corpus.document[-1]) + 1,
-        "sentences": sentences,
-        "words": len(corpus.tokens) - 2 * sentences,
+        "documents": corpus.num_documents,
+        "sentences": corpus.num_sentences,
+        "words": corpus.num_words,
         "vocabulary": len(corpus.vocabulary) - END - 1,
         "case": corpus.vocabulary.casing,
     }

@@ -1,5 +1,6 @@
 """The commands. Each calls the public function of its name, whose signature gives its options."""
 
+import json
 import os
 import sys
 from collections.abc import Callable
@@ -10,13 +11,7 @@ from typing import Any
 import click
 
 import rescorer
-from rescorer.cli.results import (
-    SOME_FAILED,
-    print_auto_result,
-    print_facts,
-    print_json,
-    run_and_print,
-)
+from rescorer.cli.results import SOME_FAILED, describe_facts, print_auto_result, run_and_print
 from rescorer.cli.signatures import LazyCommand, Parameters, parameters_of
 
 Callback = Callable[..., int | None]
@@ -81,7 +76,7 @@ def auto(as_json: bool, **given: Any) -> int:
     """
     result = rescorer.auto(**given)
     if as_json:
-        print_json(result.to_dict())
+        print(json.dumps(result.to_dict()))
     else:
         print_auto_result(result)
         print(f"\nWrote hyp.txt, results.json, report.html and system to {given['output']}")
@@ -136,13 +131,9 @@ def ppl(as_json: bool, **given: Any) -> None:
       rescorer ppl adapted.arpa.gz held_out.txt
     """
     result = rescorer.ppl(**given)
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        print(
-            f"perplexity {result.perplexity:.2f} on {result.sentences} sentences, "
-            f"{result.words} words, {result.oovs} OOVs"
-        )
+    counts = f"{result.sentences} sentences, {result.words} words, {result.oovs} OOVs"
+    line = f"perplexity {result.perplexity:.2f} on {counts}"
+    print(json.dumps(result.to_dict()) if as_json else line)
 
 
 @_command()
@@ -160,7 +151,7 @@ def compare(as_json: bool, **given: Any) -> None:
 
     comparison = rescorer.compare(**given)
     if as_json:
-        print_json(comparison.to_dict())
+        print(json.dumps(comparison.to_dict()))
     else:
         print_comparison(comparison, given.get("unit", "word"))
 
@@ -200,5 +191,5 @@ def info(as_json: bool, **given: Any) -> int:
     """
     facts = rescorer.info(**given)
     with redirect_stdout(sys.stderr if given.get("dot") == "-" else sys.stdout):
-        (print_json if as_json else print_facts)(facts)
+        print(json.dumps(facts) if as_json else describe_facts(facts))
     return SOME_FAILED if facts.get("failed") else 0

@@ -29,7 +29,7 @@ def run_and_print(
     # Where data goes to standard output, the figures make way.
     with redirect_stdout(sys.stderr if "-" in outputs else sys.stdout):
         if as_json:
-            print_json(result.to_dict())
+            print(json.dumps(result.to_dict()))
         elif result.best.counts is not None:
             from rescorer.report.terminal import print_result
 
@@ -38,10 +38,6 @@ def run_and_print(
             for key, text in result.hypotheses.items():
                 print(f"{key} {text}".rstrip(" "))
     return SOME_FAILED if result.failed else 0
-
-
-def print_json(value: object) -> None:
-    print(json.dumps(value))
 
 
 def print_auto_result(result: "AutoResult") -> None:
@@ -55,10 +51,9 @@ def print_auto_result(result: "AutoResult") -> None:
         print(f"\nWARNING: {warning}")
 
 
-def print_facts(facts: dict[str, Any]) -> None:
-    for name, value in facts.items():
-        if value is not None:
-            print(f"{name.replace('_', ' '):14}{_shown(value)}")
+def describe_facts(facts: dict[str, Any]) -> str:
+    known = {name.replace("_", " "): value for name, value in facts.items() if value is not None}
+    return "\n".join(f"{name:14}{_shown(value)}" for name, value in known.items())
 
 
 def _shown(value: object) -> str:

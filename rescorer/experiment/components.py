@@ -13,7 +13,7 @@ from rescorer.lm.classes import FIXED, cluster_words
 from rescorer.lm.counts import Counts, count_ngrams
 from rescorer.lm.marginals import stationary
 from rescorer.lm.ngram import NgramModel
-from rescorer.lm.smoothing import kneser_ney
+from rescorer.lm.smoothing import estimate
 from rescorer.support import progress
 from rescorer.support.arrays import Doubles, Floats
 from rescorer.support.parallel import count_jobs, ordered_map
@@ -23,6 +23,7 @@ from rescorer.text.corpus import Corpus
 from rescorer.text.vocabulary import MARKERS, START, Vocabulary
 
 ORDER = HISTORY + 1
+_train = partial(estimate, quiet=True)
 _CLASS_SHARES = (1 / 50, 1 / 16, 1 / 7, 1 / 3.5)  # of the square root of the number of words
 _QUICK_CLASS_SHARES = (1 / 12,)
 _FEWEST_CLASSES = 16
@@ -96,10 +97,6 @@ def train_components(
     return Components(general, domains, trained, given is None)
 
 
-def _train(corpus: Corpus, order: int) -> NgramModel:
-    return kneser_ney(count_ngrams(corpus, order), quiet=True)
-
-
 def _normalized(shares: Doubles) -> Floats:
     return (shares / shares.sum()).astype(np.float32)
 
@@ -125,9 +122,8 @@ def _class_sizes(corpus: Corpus, quick: bool) -> set[int]:
 def _class_ngrams(
     corpus: Corpus, class_of: np.ndarray, names: Vocabulary, order: int
 ) -> WordClasses:
-    return WordClasses(
-        class_of, _train(replace(corpus, vocabulary=names, tokens=class_of[corpus.tokens]), order)
-    )
+    classes = replace(corpus, vocabulary=names, tokens=class_of[corpus.tokens])
+    return WordClasses(class_of, _train(classes, order))
 
 
 def _train_classes(

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from rescorer import _core
-from rescorer.lattice import Costs, Failure, Lattice, LatticeError, Payload, TimedWord
+from rescorer.lattice import Costs, Failure, Lattice, Payload, TimedWord, or_failure
 from rescorer.support.arrays import Array, Ints, Longs, starts_of
 from rescorer.text.vocabulary import EPSILON, decode, split_words
 
@@ -25,17 +26,10 @@ def list_of(
 ) -> Lattice | Failure:
     """All hypotheses must have the same extras."""
     names = hypotheses[0].extras if hypotheses else {}
-    try:
-        return Lattice.from_hypotheses(
-            key,
-            [hypothesis.words for hypothesis in hypotheses],
-            [hypothesis.acoustic for hypothesis in hypotheses],
-            [hypothesis.graph for hypothesis in hypotheses],
-            costs=costs,
-            extras={name: [h.extras[name] for h in hypotheses] for name in names},
-        )
-    except LatticeError as error:
-        return Failure(key, f"{file_name}: {error}")
+    words, graph = [h.words for h in hypotheses], [h.graph for h in hypotheses]
+    extras = {name: [h.extras[name] for h in hypotheses] for name in names}
+    build = partial(Lattice.from_hypotheses, key, words, [h.acoustic for h in hypotheses], graph)
+    return or_failure(file_name, key, partial(build, costs=costs, extras=extras))
 
 
 def paths_of(listed: Lattice) -> tuple[Ints, Longs]:

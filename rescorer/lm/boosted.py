@@ -13,6 +13,7 @@ import numpy as np
 
 from rescorer.lm.base import IMPOSSIBLE, LOG_ZERO, WordModel
 from rescorer.lm.composite import Composite, Part
+from rescorer.lm.grammar import nodes_of
 from rescorer.lm.ngram import NgramModel
 from rescorer.lm.storable import storable
 from rescorer.lm.trie import Trie
@@ -86,10 +87,7 @@ class Boosted(Composite):
         """For each node, the summed weight of the phrases that are suffixes of it."""
         bonus = np.zeros(trie.size, np.float32)
         for rows, weights in self._rows:
-            nodes = np.zeros(len(rows), np.int32)
-            for words in rows.T:
-                nodes = trie.find(nodes, np.ascontiguousarray(words))
-            np.add.at(bonus, nodes, weights)
+            np.add.at(bonus, nodes_of(trie, rows), weights)
         for n in range(2, trie.order + 1):
             bonus[trie.level(n)] += bonus[trie.suffix[trie.level(n)]]
         return bonus

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rescorer.lm.base import LOG_ZERO
-from rescorer.lm.counts import Counts
+from rescorer.lm.counts import Counts, count_ngrams
 from rescorer.lm.discounts import (
     FALLBACK_DISCOUNTS,
     amounts_taken,
@@ -21,6 +21,7 @@ from rescorer.support import progress
 from rescorer.support.arrays import Floats, Mask
 from rescorer.support.errors import check_choice, log
 from rescorer.support.options import OPTIONS
+from rescorer.text.corpus import Corpus
 from rescorer.text.vocabulary import START, Vocabulary
 
 SMOOTHINGS = OPTIONS["smoothing"].choices
@@ -168,3 +169,7 @@ def smooth(
 def kneser_ney(counts: Counts, quiet: bool = False) -> NgramModel:
     """Interpolated modified Kneser-Ney, as KenLM's lmplz estimates it."""
     return smooth(counts, quiet=quiet)
+
+
+def estimate(text: Corpus, order: int, quiet: bool = False) -> NgramModel:
+    return kneser_ney(count_ngrams(text, order), quiet)

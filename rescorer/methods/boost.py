@@ -35,7 +35,7 @@ def adapt(
     check_range("--weight", weight, -MOST_WEIGHT, MOST_WEIGHT)
     if data.devs:
         raise usage_error("boost tunes nothing on --dev. Leave it out, and set --weight.")
-    background = data.background_model(order)
+    background = data.background.model(order)
     known = background.vocabulary
     if (
         known is None

@@ -12,9 +12,8 @@ from rescorer.files.specifiers import parse_specifier
 from rescorer.formats.corpus import match_case, read_corpus, starts_with_ids, text_files
 from rescorer.formats.models.detect import as_ngram, model_format, output_format
 from rescorer.formats.symbols import SymbolTable
-from rescorer.lm.counts import count_ngrams
 from rescorer.lm.ngram import NgramModel
-from rescorer.lm.smoothing import kneser_ney
+from rescorer.lm.smoothing import estimate
 from rescorer.methods import unsupervised
 from rescorer.run.inputs import Table, load_symbols, load_table
 from rescorer.run.models import is_model_name, resolve_model
@@ -27,10 +26,6 @@ from rescorer.text.vocabulary import Vocabulary
 
 DEFAULT_ORDER = 3
 _FEWEST_TO_SPLIT = 20  # sentences
-
-
-def estimate(text: Corpus, order: int, quiet: bool = False) -> NgramModel:
-    return kneser_ney(count_ngrams(text, order), quiet)
 
 
 def hold_out(text: Corpus) -> tuple[Corpus, Corpus] | None:
@@ -155,6 +150,7 @@ class AdaptationData:
         self.backgrounds = self._sources(background, "--background")
         self.domains = self._sources(domain, "--domain")
         self.devs = [] if dev is None else self._sources(dev, "--dev")
+        self._all = (*self.backgrounds, *self.domains, *self.devs)
 
     def _sources(self, given: Any, option: str) -> list[TextOrModel]:
         values = as_texts(given)
@@ -164,12 +160,8 @@ class AdaptationData:
 
     def files(self) -> list[object]:
         """Every file that may be read."""
-        items = (*self.backgrounds, *self.domains, *self.devs)
-        return [
-            *(f.location for item in items for f in item.inputs),
-            self.words,
-            *as_list(self.utt2doc),
-        ]
+        texts = [file.location for item in self._all for file in item.inputs]
+        return [*texts, self.words, *as_list(self.utt2doc)]
 
     @cached_property
     def symbols(self) -> SymbolTable | None:
@@ -183,11 +175,7 @@ class AdaptationData:
         """--ids is for the texts that look so; if none does, for the domain and the dev text."""
         if not self.ids:
             return self.ids
-        plain = [
-            other
-            for other in (*self.backgrounds, *self.domains, *self.devs)
-            if other.is_text and not other.is_recognised
-        ]
+        plain = [other for other in self._all if other.is_text and not other.is_recognised]
         marked = [other for other in plain if any(map(starts_with_ids, other.inputs))]
         return item in marked if marked else item not in self.backgrounds
 
@@ -218,18 +206,6 @@ class AdaptationData:
             )
         return TextOrModel(Corpus.concatenate([i.text for i in items]), items[0].option, self)
 
-    def background_text(self) -> Corpus:
-        return self.background.text
-
-    def background_model(self, order: int | None = None) -> Any:
-        return self.background.model(order)
-
-    def background_ngram(self, order: int | None = None) -> NgramModel:
-        return self.background.ngram(order)
-
-    def domain_text(self) -> Corpus:
-        return self.domain.text
-
     def dev_text(self) -> Corpus | None:
         return Corpus.concatenate([item.text for item in self.devs]) if self.devs else None
 
@@ -247,4 +223,4 @@ class AdaptationData:
         """Domain text to fit on, and text to tune on: the dev text, else the last tenth of the
         domain text. None if there is too little to spare, so that defaults must do."""
         dev = self.dev_text()
-        return hold_out(self.domain_text()) if dev is None else (self.domain_text(), dev)
+        return hold_out(self.domain.text) if dev is None else (self.domain.text, dev)

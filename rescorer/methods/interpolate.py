@@ -8,7 +8,8 @@ import numpy as np
 from rescorer.lm.base import WordModel
 from rescorer.lm.mixture import Mixture
 from rescorer.lm.ngram import NgramModel
-from rescorer.methods.inputs import AdaptationData, TextOrModel, estimate
+from rescorer.lm.smoothing import estimate
+from rescorer.methods.inputs import AdaptationData, TextOrModel
 from rescorer.support.arguments import Numbers, parse_weights
 from rescorer.support.arrays import Doubles
 from rescorer.support.errors import input_error, log

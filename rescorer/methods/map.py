@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -14,7 +15,7 @@ from rescorer.lm.smoothing import Discounted, Discounter, assemble
 from rescorer.lm.trie import Trie
 from rescorer.methods.inputs import AdaptationData
 from rescorer.support import progress
-from rescorer.support.arrays import Array, Floats, starts_of
+from rescorer.support.arrays import Array, Floats, divide, starts_of
 from rescorer.support.errors import check_range, log
 from rescorer.support.optimize import maximize
 from rescorer.text.corpus import Corpus
@@ -22,6 +23,7 @@ from rescorer.text.vocabulary import START, Vocabulary
 
 USUAL_STRENGTH = 30.0
 _STRONGEST_FLOOR = 3000
+_ratio = partial(divide, dtype=np.float32)
 _MOST_TASKS, _USUAL_TASKS = 100, 10
 
 
@@ -48,8 +50,8 @@ def adapt(
     """
     check_range("--strength", 1 if strength is None else strength, 0.001, 1e9)
     check_range("--tasks", 1 if tasks is None else tasks, 1, 10_000)
-    domain = data.domain_text()
-    prior = Prior(data.background_text(), task_edges(data, tasks), data.order(order))
+    domain = data.domain.text
+    prior = Prior(data.background.text, task_edges(data, tasks), data.order(order))
     posterior = None
     if strength is None and (texts := data.tuning_texts()):
         posterior = prior.updated(texts[0], smoothing)
@@ -66,7 +68,7 @@ def adapt(
 def task_edges(data: AdaptationData, tasks: int | None) -> list[int]:
     """The first sentence of each task, and at last the number of sentences. A task is one
     --background, else a run of documents, else a run of sentences."""
-    text = data.background_text()
+    text = data.background.text
     if tasks is None and len(data.backgrounds) > 1:
         edges = starts_of(np.array([item.text.num_sentences for item in data.backgrounds]))
         return list(map(int, edges))
@@ -82,10 +84,6 @@ def task_edges(data: AdaptationData, tasks: int | None) -> list[int]:
 def _history_totals(trie: Trie, n: int, values: Array) -> Floats:
     """For each n-gram, the sum over its history."""
     return trie.spread(n, trie.sum_by_history(n, values).astype(np.float32))
-
-
-def _ratio(above: Array, below: Array) -> Floats:
-    return np.divide(above, below, out=np.zeros(len(above), np.float32), where=below > 0)
 
 
 def _squares(counts: Counts) -> Floats:

@@ -52,7 +52,7 @@ def adapt(
     source = data.domain
     domain = source.text if source.is_text else source.ngram()
     new_words = () if fixed_vocabulary else domain.vocabulary
-    adapter = Mdi(data.background_ngram(order), new_words, marginal)
+    adapter = Mdi(data.background.ngram(order), new_words, marginal)
 
     trials: list[Trial] = []
     if incremental:
@@ -80,7 +80,7 @@ def _blocks(data: AdaptationData) -> list[Corpus]:
     """Each --domain; or the files and documents of a single one, in a few runs."""
     if len(data.domains) > 1:
         return [item.text for item in data.domains]
-    text = data.domain_text()
+    text = data.domain.text
     if text.num_documents < 2:
         raise usage_error(
             "--incremental needs at least two blocks. Repeat --domain, or give a folder of texts, "

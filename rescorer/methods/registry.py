@@ -58,7 +58,7 @@ def _run_plugin(method: str, data: AdaptationData, options: Mapping[str, Any]) -
     check_choice("The method", method, tuple(method_names()))
     function = plugins.load_plugin(plugins.METHODS, method)
     _check_names(method, function, 2, options)
-    arguments = data.background_model(), data.domain_text().sentences()
+    arguments = data.background.model(), data.domain.text.sentences()
     try:
         model = function(*arguments, **options)
     except RescorerError:

@@ -44,9 +44,9 @@ def adapt(
     check_range("--topics", topics, 1, _MOST_TOPICS)
     check_range("--weight", weight or 0, 0, 1)
     check_range("--iterations", iterations, 0, 10_000)
-    background = data.background_model(order)
+    background = data.background.model(order)
     if not (isinstance(background, WordModel) and background.unigrams is not None):
-        background = data.background_ngram(order)
+        background = data.background.ngram(order)
     source = data.domain
     if not source.is_text and isinstance(trained := source.model(), TopicalMixture):
         model, dev = TopicalMixture(background, trained.topics), data.dev_text()
@@ -89,4 +89,4 @@ def _read_recording(data: AdaptationData, model: TopicalMixture, recording: Any)
         if item.is_text and not item.is_recognised
         for file in item.inputs
     )
-    return own.domain_text()
+    return own.domain.text

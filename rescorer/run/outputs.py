@@ -10,7 +10,7 @@ from rescorer.engine.weights import Weights
 from rescorer.evaluate.outcome import Outcome
 from rescorer.evaluate.result import Result
 from rescorer.files.output import open_output, suffix_of
-from rescorer.formats.base import LatticeFormat
+from rescorer.formats.base import LatticeFormat, Writer
 from rescorer.formats.kaldi.reader import is_word_aligned
 from rescorer.formats.keyed_text import plain_key, ranked_lines
 from rescorer.formats.lossy import LossyConverter, needs_weights
@@ -41,14 +41,10 @@ class OutputFiles(NamedTuple):
 
     def need_best_point(self, source: Source) -> bool:
         """Whether some output depends on the weights, which are known only after a first pass."""
-        return (
-            any(wish is not None for wish in (self.ctm, self.nbest, self.sausages))
-            or (self.hyp is not None and suffix_of(self.hyp) == ".ctm")
-            or (
-                self.output is not None
-                and needs_weights(output_format(self.output, self.to, source))
-            )
-        )
+        if self.output is not None and needs_weights(output_format(self.output, self.to, source)):
+            return True
+        is_timed = self.hyp is not None and suffix_of(self.hyp) == ".ctm"
+        return is_timed or any(wish is not None for wish in (self.ctm, self.nbest, self.sausages))
 
 
 def _is_folder(location: PathLike) -> bool:
@@ -66,19 +62,11 @@ def _hypothesis_format(location: PathLike) -> LatticeFormat:
     return next(named, None) or format_named("text")
 
 
-class _Sink:
+class _Sink(NamedTuple):
     """An output of lattices, lists or transcripts."""
 
-    def __init__(
-        self,
-        stack: ExitStack,
-        location: PathLike,
-        kind: LatticeFormat,
-        source: Source,
-        nbest: int | None,
-    ) -> None:
-        self.write = stack.enter_context(open_writer(location, kind, source.options))
-        self.fit = LossyConverter(kind, nbest, rerank=True)
+    write: Writer
+    fit: LossyConverter
 
 
 class Outputs(ExitStack):
@@ -93,30 +81,30 @@ class Outputs(ExitStack):
         self._untimed = False
         self._verdicts: set[bool | None] = set()  # on whether the words are aligned
         with ExitStack() as stack:
+
+            def sink(location: PathLike, kind: LatticeFormat) -> _Sink:
+                write = stack.enter_context(open_writer(location, kind, source.options))
+                return _Sink(write, LossyConverter(kind, files.nbest, rerank=True))
+
             if files.ctm is not None:
                 self._timed.append(stack.enter_context(open_output(files.ctm)))
             self._sausages = None
             if files.sausages is not None:
                 self._sausages = stack.enter_context(open_output(files.sausages))
-            if files.hyp is not None:
-                self._open_hypotheses(stack, files.hyp, source)
+            if (hyp := files.hyp) is not None:
+                if suffix_of(hyp) in ("", ".txt") and not _is_folder(hyp):
+                    self._hyp_text = stack.enter_context(open_output(hyp))
+                elif files.nbest is not None:
+                    self._late.append(sink(hyp, _hypothesis_format(hyp)))
+                elif suffix_of(hyp) == ".ctm":
+                    self._timed.append(stack.enter_context(open_output(hyp)))
+                else:
+                    self._hyp = sink(hyp, _hypothesis_format(hyp))
             if files.output is not None:
                 kind = output_format(files.output, files.to, source)
                 is_late = files.nbest is not None or needs_weights(kind)
-                sink = _Sink(stack, files.output, kind, source, files.nbest)
-                (self._late if is_late else self._early).append(sink)
+                (self._late if is_late else self._early).append(sink(files.output, kind))
             self.push(stack.pop_all())
-
-    def _open_hypotheses(self, stack: ExitStack, location: PathLike, source: Source) -> None:
-        nbest = self.files.nbest
-        if suffix_of(location) in ("", ".txt") and not _is_folder(location):
-            self._hyp_text = stack.enter_context(open_output(location))
-        elif nbest is None and suffix_of(location) == ".ctm":
-            self._timed.append(stack.enter_context(open_output(location)))
-        elif nbest is None:
-            self._hyp = _Sink(stack, location, _hypothesis_format(location), source, None)
-        else:
-            self._late.append(_Sink(stack, location, _hypothesis_format(location), source, nbest))
 
     def write_lattice(self, outcome: Outcome) -> None:
         if outcome.lattice is None:

@@ -41,3 +41,8 @@ class Numbering(dict[Any, int]):
     def __missing__(self, key: Any) -> int:
         self.keys_by_number.append(key)
         return self.setdefault(key, len(self))
+
+
+def divide(above: Array, below: Array, dtype: type = np.float64) -> Array:
+    """0 where there is nothing to divide by."""
+    return np.divide(above, below, out=np.zeros(len(above), dtype), where=below > 0)

@@ -2,19 +2,13 @@
 
 import importlib
 import logging
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
 
-log = logging.getLogger("rescorer")
+from rescorer.support.keywords import with_keywords
 
-# Messages are written with flags. Text in quotes is the user's, and in backticks a whole command.
-_FLAG = re.compile(
-    r"""(?<!\w)'[^']*'(?!\w)|"[^"]*"|`[^`]*`|(?<![^\s(])--([a-z][a-z0-9-]*[a-z0-9])(?![\w/=-])"""
-    r"(?: (graph|none|keep|lower|present|kaldi-nbest|kaldi|fst|A2)\b)?"
-)
-_KEYWORDS = {"from": "input_format", "ids": "ids=True", "no-ids": "ids=False"}
+log = logging.getLogger("rescorer")
 
 
 class RescorerError(Exception):
@@ -27,22 +21,6 @@ class RescorerError(Exception):
         ...     print(error)
         `order` is 0, but it must be from 1 to 32.
     """
-
-
-def with_keywords(text: str) -> str:
-    """A message as a Python caller needs it: `--old-lm graph` becomes `old_lm="graph"`."""
-
-    def keyword(match: re.Match[str]) -> str:
-        flag, value = match.groups()
-        if flag in (None, "debug"):
-            return "the traceback" if flag else match[0]
-        name = _KEYWORDS.get(flag, flag.replace("-", "_"))
-        return f'`{name}="{value}"`' if value else f"`{name}`"
-
-    return _FLAG.sub(
-        keyword,
-        text.replace(". --debug", ". The traceback"),
-    )
 
 
 def with_flags(said: BaseException | logging.LogRecord) -> str:

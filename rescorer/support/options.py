@@ -11,7 +11,8 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple, TypeVar, cast, get_args, get_origin
 
-from rescorer.support.errors import check_choice, check_range, type_error, with_keywords
+from rescorer.support.errors import check_choice, check_range, type_error
+from rescorer.support.keywords import with_keywords
 
 F = TypeVar("F", bound=Callable[..., Any])
 

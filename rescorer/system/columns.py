@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from rescorer.lm.counts import count_ngrams
 from rescorer.lm.ngram import NgramModel
-from rescorer.lm.smoothing import kneser_ney
+from rescorer.lm.smoothing import estimate
 from rescorer.support.arrays import Array, Ints
 from rescorer.system.combination import MIXTURE
 from rescorer.system.parts import Domain, score_rows
@@ -67,7 +66,7 @@ def _train_distant(corpus: Corpus, quick: bool) -> NgramModel:
     odd, marker = place % 2 == 1, (corpus.tokens == START) | (corpus.tokens == END)
     tokens = np.concatenate([corpus.tokens[marker | odd], corpus.tokens[marker | ~odd]])
     halves = Corpus(corpus.vocabulary, tokens, np.zeros(2 * corpus.num_sentences, np.int32))
-    return kneser_ney(count_ngrams(halves, 2), quiet=True)
+    return estimate(halves, 2, quiet=True)
 
 
 def _train_documents(corpus: Corpus, quick: bool) -> Documents | None:

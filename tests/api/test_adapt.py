@@ -81,24 +81,24 @@ def test_bad_input_is_explained(cli, line, message):
 
 def test_text_takes_the_backgrounds_case():
     Path("upper").write_text(Path("own").read_text().upper())
-    assert AdaptationData("general", "upper").domain_text().sentences() == DOMAIN
-    assert AdaptationData("general", "upper", case="keep").domain_text().sentences() != DOMAIN
-    assert "WAB" in AdaptationData("general", "own", case="upper").background_text().vocabulary
+    assert AdaptationData("general", "upper").domain.text.sentences() == DOMAIN
+    assert AdaptationData("general", "upper", case="keep").domain.text.sentences() != DOMAIN
+    assert "WAB" in AdaptationData("general", "own", case="upper").background.text.vocabulary
 
 
 def test_ids_come_off_hypotheses_and_not_off_plain_text():
     Path("hyp").write_text("u1 a b\nu2 c\nu3\nu4 d\n")
     documents = {"u1": "x", "u2": "y", "u4": "x"}
     data = AdaptationData("general", "hyp", "dev", ids=True, utt2doc=documents)
-    assert data.background_text().sentences() == BACKGROUND
+    assert data.background.text.sentences() == BACKGROUND
     assert data.dev_text().sentences() == HELD_OUT
-    assert data.domain_text().sentences() == [["a", "b"], ["d"], ["c"]]
-    assert data.domain_text().document.tolist() == [0, 0, 1]
+    assert data.domain.text.sentences() == [["a", "b"], ["d"], ["c"]]
+    assert data.domain.text.document.tolist() == [0, 0, 1]
 
 
 def test_a_ctm_gives_weights_and_sentences():
     Path("x").write_text(";; made up\nr 1 0 0.5 a 0.25\nr 1 0.5 0.5 b\nr 1 9 0.5 a 0.5\n")
-    text = AdaptationData("general", "x").domain_text()
+    text = AdaptationData("general", "x").domain.text
     assert text.sentences() == [["a", "b"], ["a"]]
     assert text.word_counts()[text.vocabulary.index["a"]] == 0.75
 
@@ -107,7 +107,7 @@ def test_lattices_give_their_mbr_words_with_confidences():
     decode, words = DEMO / "dev/decode", DEMO / "words.txt"
     rescorer.score(decode, words=words, lmwt=10, wip=0, mbr=True, ctm="ctm")
     rows = [line.split() for line in Path("ctm").read_text().splitlines()]
-    text = AdaptationData("general", decode, words=words).domain_text()
+    text = AdaptationData("general", decode, words=words).domain.text
     assert [word for row in text.sentences() for word in row] == [row[4] for row in rows]
     confidences = [float(row[5]) for row in rows]
     assert text.weights[text.tokens > 2] == pytest.approx(confidences, abs=0.01)

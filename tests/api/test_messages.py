@@ -9,7 +9,8 @@ import pytest
 from support.recipes import DEMO
 
 import rescorer
-from rescorer.support.errors import with_flags, with_keywords
+from rescorer.support.errors import with_flags
+from rescorer.support.keywords import with_keywords
 
 DECODE = DEMO / "test/decode"
 
@@ -46,7 +47,7 @@ def test_every_flag_in_a_message_is_a_keyword_and_no_error_bypasses_them():
     for path in package.rglob("*.py"):
         source = path.read_text("utf-8")
         assert "RescorerError(" not in source or path.name == "errors.py"
-        if path.parent.name == "cli" or path.name in ("errors.py", "score_kaldi.py"):
+        if path.parent.name == "cli" or path.name in ("keywords.py", "score_kaldi.py"):
             continue
         for node in ast.walk(ast.parse(source)):
             if (

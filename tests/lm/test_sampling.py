@@ -5,7 +5,7 @@ from support.methods import BACKGROUND, DOMAIN, distribution
 
 from rescorer.lm.mixture import Mixture
 from rescorer.lm.sampling import sample_sentences
-from rescorer.methods.inputs import estimate
+from rescorer.lm.smoothing import estimate
 from rescorer.text.corpus import Corpus
 
 

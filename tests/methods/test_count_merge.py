@@ -5,8 +5,7 @@ from support.methods import BACKGROUND, DOMAIN, HELD_OUT, sentences
 
 import rescorer
 from rescorer.lm.perplexity import perplexity
-from rescorer.lm.smoothing import SMOOTHINGS
-from rescorer.methods.inputs import estimate
+from rescorer.lm.smoothing import SMOOTHINGS, estimate
 from rescorer.text.corpus import Corpus
 
 THIRD = sentences(7, 60, 40, 3)

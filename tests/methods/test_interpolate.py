@@ -16,7 +16,7 @@ import rescorer
 from rescorer.lm.merging import union
 from rescorer.lm.mixture import Mixture
 from rescorer.lm.perplexity import perplexity
-from rescorer.methods.inputs import estimate
+from rescorer.lm.smoothing import estimate
 from rescorer.methods.interpolate import em_steps, evenly, fit_weights
 from rescorer.text.corpus import Corpus
 

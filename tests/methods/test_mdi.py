@@ -19,8 +19,7 @@ import rescorer
 from rescorer.formats.transcripts.detect import read_mapping, read_transcripts
 from rescorer.lm.counts import count_ngrams
 from rescorer.lm.perplexity import perplexity
-from rescorer.lm.smoothing import smooth
-from rescorer.methods.inputs import estimate
+from rescorer.lm.smoothing import estimate, smooth
 from rescorer.methods.mdi import Mdi
 from rescorer.text.corpus import Corpus
 

@@ -1,12 +1,12 @@
 """What the formats that list a lattice arc by arc share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import count
 
 import numpy as np
 
 from rescorer import _core
-from rescorer.lattice import Failure, Lattice, LatticeError
+from rescorer.lattice import Failure, Lattice, or_failure
 from rescorer.support.arrays import Array, Ints
 from rescorer.text.vocabulary import EPSILON, Vocabulary, encode
 
@@ -45,13 +45,6 @@ def arcs_to_write(lattice: Lattice) -> int:
     if lattice.acoustic[last] or lattice.graph[last] or (durations is not None and durations[last]):
         return lattice.num_arcs
     return last
-
-
-def or_failure(file_name: str, key: str, build: Callable[[], Lattice]) -> Lattice | Failure:
-    try:
-        return build()
-    except LatticeError as error:
-        return Failure(key, f"{file_name}: {error}")
 
 
 def one_cost_lattice(

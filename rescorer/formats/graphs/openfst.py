@@ -16,7 +16,6 @@ from rescorer.formats.graphs.arc_rows import (
     arcs_to_write,
     format_rows,
     one_cost_lattice,
-    or_failure,
     used_words,
 )
 from rescorer.formats.graphs.fst_text import is_fst_text, read_fst_text
@@ -24,7 +23,7 @@ from rescorer.formats.kaldi.reader import NumberedWords, words_from_ids
 from rescorer.formats.keyed_text import plain_key
 from rescorer.formats.models.grammar_fst import FST_MAGIC, parse_fst
 from rescorer.formats.symbols import symbols_from, write_symbols
-from rescorer.lattice import Alignments, Failure, Lattice, Payload
+from rescorer.lattice import Alignments, Failure, Lattice, Payload, or_failure
 from rescorer.support import limits
 from rescorer.support.arguments import PathLike
 from rescorer.support.arrays import Array, starts_of

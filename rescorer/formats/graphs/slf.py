@@ -16,8 +16,8 @@ from rescorer.files.output import suffix_of
 from rescorer.formats.base import FormatOptions, LatticeFormat, Writer
 from rescorer.formats.folders import finder, key_of, open_records
 from rescorer.formats.graphs import htk
-from rescorer.formats.graphs.arc_rows import arcs_to_write, format_rows, or_failure, used_words
-from rescorer.lattice import Failure, Lattice, Payload
+from rescorer.formats.graphs.arc_rows import arcs_to_write, format_rows, used_words
+from rescorer.lattice import Failure, Lattice, Payload, or_failure
 from rescorer.support import limits
 from rescorer.support.arguments import PathLike
 from rescorer.text.vocabulary import decode, encode

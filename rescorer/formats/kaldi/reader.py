@@ -13,7 +13,7 @@ from rescorer.formats.base import FormatOptions
 from rescorer.formats.keyed_text import head_lines
 from rescorer.formats.models.grammar_fst import FST_MAGIC
 from rescorer.formats.symbols import SymbolTable
-from rescorer.lattice import Alignments, Failure, Lattice, LatticeError, Payload
+from rescorer.lattice import Alignments, Failure, Lattice, Payload, or_failure
 from rescorer.support import limits
 from rescorer.support.arrays import Ints, Octets
 from rescorer.support.errors import RescorerError, usage_error, with_flags
@@ -127,10 +127,8 @@ class _Archive:
             )
 
     def lattice(self, key: str, binary: bool) -> Lattice | Failure:
-        try:
-            return self._binary(key) if binary else self._text(key)
-        except LatticeError as error:
-            return Failure(key, f"{self.file.name}: {error}")
+        read = self._binary if binary else self._text
+        return or_failure(self.file.name, key, lambda: read(key))
 
     def lattice_at_start(self, key: str) -> Lattice | Failure:
         self._grow(key)
@@ -193,18 +191,8 @@ class _Archive:
     ) -> Lattice:
         source, target, _, graph, acoustic, offset, length = arcs
         payload = Payload(Alignments(offset, length, data, self.options.frame_shift))
-        return Lattice.from_arcs(
-            key,
-            vocabulary,
-            start,
-            source,
-            target,
-            word,
-            acoustic,
-            graph,
-            costs="graph",
-            payload=payload,
-        )
+        columns = source, target, word, acoustic, graph
+        return Lattice.from_arcs(key, vocabulary, start, *columns, costs="graph", payload=payload)
 
 
 class NumberedWords(Vocabulary):

@@ -79,7 +79,7 @@ def adapt(
     read = [*data.files(), *as_list(dev_lattices), dev_ref, old_lm]
     refuse_overwrite([data.output, save_histories], read)
     multiples = {} if histories is None else _read_histories(histories, data.encoding)
-    background, domain = data.background_text(), data.domain_text()
+    background, domain = data.background.text, data.domain.text
     general = BigramTable.of(count_ngrams(background, 2))
     bigram = AugmentedBigram.of(domain, general, background.vocabulary)
     if system == "A0":

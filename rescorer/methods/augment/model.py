@@ -15,7 +15,7 @@ from rescorer.lm.smoothing import kneser_ney
 from rescorer.lm.trie import Trie
 from rescorer.methods.augment.history_space import Neighbours
 from rescorer.support import progress
-from rescorer.support.arrays import Array, Doubles
+from rescorer.support.arrays import Array, Doubles, divide
 from rescorer.text.corpus import Corpus
 from rescorer.text.vocabulary import START, Vocabulary
 
@@ -68,12 +68,12 @@ class BigramTable:
         wanted = other.counts.sum(0)
         columns = np.ones(len(wanted))
         for _ in range(_FITTING_ROUNDS):
-            rows = _ratio(other.totals, self.counts @ columns)
-            correction = _ratio(wanted, (self.counts.T @ rows) * columns)
+            rows = divide(other.totals, self.counts @ columns)
+            correction = divide(wanted, (self.counts.T @ rows) * columns)
             if np.abs(correction - 1) @ wanted <= _FITTING_ERROR * wanted.sum():
                 break
             columns *= correction
-        left, right = _diagonal(_ratio(other.totals, self.counts @ columns)), _diagonal(columns)
+        left, right = _diagonal(divide(other.totals, self.counts @ columns)), _diagonal(columns)
         return BigramTable(left @ self.counts @ right, left @ self.discounted @ right)
 
     @cached_property
@@ -132,7 +132,7 @@ class AugmentedBigram:
         histories, words = tokens[at - 1], tokens[at]
         counts, totals = self.table.smoothed(histories, words, self.unigram), self.table.totals
         probs = np.where(
-            totals[histories] > 0, _ratio(counts, totals[histories]), self.unigram[words]
+            totals[histories] > 0, divide(counts, totals[histories]), self.unigram[words]
         )
         return float(np.log(probs).sum())
 
@@ -143,7 +143,7 @@ class AugmentedBigram:
         trie = Trie.from_levels(
             [np.array([size]), children], [np.arange(size), words], [np.zeros(size, int), words]
         )
-        backoff = np.where(totals > 0, _ratio(self.table.freed, totals), 1)
+        backoff = np.where(totals > 0, divide(self.table.freed, totals), 1)
         bigram = kept.data / trie.spread(2, totals) + trie.spread(2, backoff) * self.unigram[words]
         return NgramModel(
             self.vocabulary,
@@ -167,10 +167,6 @@ def tune_neighbours(
         for pair in progress.track(pairs, "Tuning", len(pairs))
     ]
     return pairs[int(np.argmax(scores))]
-
-
-def _ratio(above: Array, below: Array) -> Doubles:
-    return np.divide(above, below, out=np.zeros(len(above)), where=below > 0)
 
 
 def _diagonal(values: Array) -> Any:

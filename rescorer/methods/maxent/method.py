@@ -9,7 +9,8 @@ from typing import Literal
 from rescorer.formats.corpus import read_corpus, text_files
 from rescorer.lm.mixture import Mixture
 from rescorer.lm.ngram import NgramModel
-from rescorer.methods.inputs import AdaptationData, TextOrModel, estimate, hold_out
+from rescorer.lm.smoothing import estimate
+from rescorer.methods.inputs import AdaptationData, TextOrModel, hold_out
 from rescorer.methods.interpolate import evenly, fit_weights
 from rescorer.methods.maxent.domain_tree import Place
 from rescorer.methods.maxent.model import (
@@ -75,16 +76,16 @@ def adapt(
 
     def build(texts: Texts) -> HierarchicalMaxEnt:
         if data.background.is_text:
-            background = data.background_text()
+            background = data.background.text
             return HierarchicalMaxEnt.from_texts(background, texts, order, min_count)
-        return HierarchicalMaxEnt.from_model(data.background_ngram(), texts, order)
+        return HierarchicalMaxEnt.from_model(data.background.ngram(), texts, order)
 
     if not data.background.is_text and (min_count or given.keys() - {"domain"}):
         raise usage_error(
             "--sigma-global, --sigma-background and --min-count need text as --background. "
             "A model is kept as it is; leave them out."
         )
-    texts = {_POOLED: data.domain_text()} if target is None else _read_tree(data)
+    texts = {_POOLED: data.domain.text} if target is None else _read_tree(data)
     place = _POOLED if target is None else _find_target(target, texts)
     # The searches go in this order, the most telling first.
     names = ("domain", "root", "background") if data.background.is_text else ("domain",)
@@ -157,9 +158,9 @@ def _find_target(target: str, texts: Texts) -> Place:
 def _baseline(
     data: AdaptationData, name: str, order: int, min_count: float, given: Mapping[str, float]
 ) -> NgramModel | Mixture:
-    domain = data.domain_text()
+    domain = data.domain.text
     if name == "pooled-ngram":
-        return estimate(Corpus.concatenate([data.background_text(), domain]), order)
+        return estimate(Corpus.concatenate([data.background.text, domain]), order)
 
     def model_of(text: Corpus, least: float = 0) -> NgramModel:
         if name == "interpolated-ngram":
