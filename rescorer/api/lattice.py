@@ -1,6 +1,7 @@
 """`Lattice`, `read_lattices` and `write_lattices`."""
 
 import math
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, repeat
 from typing import Any, NamedTuple
@@ -100,14 +101,14 @@ class Lattice(LatticeHolder):
         self,
         *,
         lmwt: float | None = None,
-        wip: float | None = None,
+        wip: float = 0.0,
         weight: Mapping[str, float] | None = None,
     ) -> Hypothesis:
         """The path with the best score. With no path at all, the text is empty and the scores −∞.
 
         Args:
             lmwt: LM weight. Default: 10, or 0.3 for end-to-end lists.
-            wip: Word penalty. Default: 0, or -2 for end-to-end lists.
+            wip: Word penalty.
             weight: The weight of each extra score, by name.
 
         Example:
@@ -126,7 +127,7 @@ class Lattice(LatticeHolder):
         n: int,
         *,
         lmwt: float | None = None,
-        wip: float | None = None,
+        wip: float = 0.0,
         weight: Mapping[str, float] | None = None,
     ) -> list[Hypothesis]:
         """The best distinct strings, best first, each by its best path.
@@ -134,12 +135,12 @@ class Lattice(LatticeHolder):
         Args:
             n: How many at most.
             lmwt: LM weight. Default: 10, or 0.3 for end-to-end lists.
-            wip: Word penalty. Default: 0, or -2 for end-to-end lists.
+            wip: Word penalty.
             weight: The weight of each extra score, by name.
 
         Example:
             >>> lattice = rescorer.Lattice([("a b", -3.0), ("a bee", -1.0), ("a b", -2.0)])
-            >>> [(path.text, path.score) for path in lattice.nbest(5, wip=0)]
+            >>> [(path.text, path.score) for path in lattice.nbest(5)]
             [('a bee', -1.0), ('a b', -2.0)]
         """
         check_whole("n", n)
@@ -151,7 +152,7 @@ class Lattice(LatticeHolder):
         self,
         *,
         lmwt: float | None = None,
-        wip: float | None = None,
+        wip: float = 0.0,
         weight: Mapping[str, float] | None = None,
     ) -> NDArray[np.float32]:
         """For each of `arcs()`, the probability that the path runs through it.
@@ -160,7 +161,7 @@ class Lattice(LatticeHolder):
 
         Args:
             lmwt: LM weight. Default: 10, or 0.3 for end-to-end lists.
-            wip: Word penalty. Default: 0, or -2 for end-to-end lists.
+            wip: Word penalty.
             weight: The weight of each extra score, by name.
 
         Example:
@@ -175,7 +176,7 @@ class Lattice(LatticeHolder):
         beam: float,
         *,
         lmwt: float | None = None,
-        wip: float | None = None,
+        wip: float = 0.0,
         weight: Mapping[str, float] | None = None,
     ) -> "Lattice":
         """A lattice of the arcs that lie on a path near the best.
@@ -183,7 +184,7 @@ class Lattice(LatticeHolder):
         Args:
             beam: How far behind it may be, on the scale of `posteriors`.
             lmwt: LM weight. Default: 10, or 0.3 for end-to-end lists.
-            wip: Word penalty. Default: 0, or -2 for end-to-end lists.
+            wip: Word penalty.
             weight: The weight of each extra score, by name.
 
         Example:
@@ -199,7 +200,7 @@ class Lattice(LatticeHolder):
         self,
         *,
         lmwt: float | None = None,
-        wip: float | None = None,
+        wip: float = 0.0,
         weight: Mapping[str, float] | None = None,
     ) -> Any:
         """A `pywrapfst` acceptor with symbols, in which a path costs minus its score.
@@ -208,7 +209,7 @@ class Lattice(LatticeHolder):
 
         Args:
             lmwt: LM weight. Default: 10, or 0.3 for end-to-end lists.
-            wip: Word penalty. Default: 0, or -2 for end-to-end lists.
+            wip: Word penalty.
             weight: The weight of each extra score, by name.
 
         Example:
@@ -220,7 +221,7 @@ class Lattice(LatticeHolder):
         return lattice_to_fst(self._lattice, self._weights(lmwt, wip, weight))
 
     def _weights(self, lmwt: Any, wip: Any, weight: Any) -> Weights:
-        weights = Decoding(lmwt, wip, weight).point(self._lattice.costs)
+        weights = Decoding(lmwt, 0 if wip is None else wip, weight).point(self._lattice.costs)
         with utterance_errors(self.key):
             weights.acoustic(self._lattice)  # a weight may name a score that is not there
         return weights
@@ -290,7 +291,7 @@ def write_lattices(
     Args:
         lattices: They are taken one at a time, so a generator needs no memory.
         output: A file, a folder or a Kaldi specifier. It appears whole or not at all.
-        to: The format. Default: by the suffix of `output`, else Kaldi's.
+        to: The format. Default: by the suffix of `output`, and Kaldi's if that has none.
         words: The symbol table to number words by. Default: the one that they were read with.
         lmwt: LM weight. Default: 10 to choose paths (0.3 for end-to-end lists), 1 to add up costs.
         wip: Word penalty, for the same two uses.
@@ -303,7 +304,7 @@ def write_lattices(
     """
     from rescorer.run.converting import write_utterances
 
-    if not is_path(output):
+    if not is_path(output) or not os.fspath(output):
         raise type_error("output", output, "the name of a file or a folder")
     items = (arrays_of(lattice, "lattices") for lattice in several(lattices))
     if (first := next(items, None)) is None:

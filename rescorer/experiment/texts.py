@@ -12,7 +12,7 @@ from rescorer.formats.models.detect import as_ngram, model_format
 from rescorer.formats.symbols import SymbolTable
 from rescorer.lm.ngram import NgramModel
 from rescorer.run.models import resolve_model
-from rescorer.support.arguments import is_path
+from rescorer.support.arguments import as_list, is_path
 from rescorer.support.errors import input_error, log, usage_error
 from rescorer.text.corpus import Corpus
 from rescorer.text.prose import normalize_prose, punctuated_share
@@ -56,9 +56,9 @@ class Texts:
         self, domain: Any, utt2domain: Mapping[str, str], known: Vocabulary
     ) -> dict[str, Corpus]:
         """With `utt2domain`, each file or subfolder is the domain of its name."""
-        given = as_texts(domain)
-        if not given:
+        if not as_list(domain):
             return {}
+        given = as_texts(domain)
         groups: dict[str, list[Text]] = {}
         for path in given:
             if not is_path(path):

@@ -25,6 +25,9 @@ _LINE_END = -1
 
 def text_files(location: PathLike) -> list[PathLike]:
     """The files of a folder, hidden ones aside, or the file itself."""
+    if re.fullmatch(r"[^/|.]* [^/|]*", os.fspath(location)) and not os.path.exists(location):
+        remedy = 'Check the name; in Python, give sentences as word lists: [["a", "b"], ["c"]]'
+        raise input_error(location, None, "there is no such file", remedy)
     if not os.path.isdir(location):
         return [location]
     folder = Path(location)

@@ -239,6 +239,12 @@ def _default_format(location: PathLike, first: Archive) -> str:
         raise input_error(location, None, "a drawing is not a format", "Use `rescorer info --dot`")
     if named := next((kind.name for kind in all_formats() if suffix in kind.suffixes), None):
         return named
+    if (
+        given == "memory"
+        and not re.fullmatch(r"|\.txt|\.\d+", suffix)
+        and not os.path.isdir(location)
+    ):
+        raise input_error(location, None, "the suffix names no format", "Name one with --to")
     if given in _ARCHIVES:
         is_file = re.search(r"^-$|^\||\.(gz|bz2|xz|zst|txt)$|^lat\.\d+$", name)
         if not is_file and (given == "kaldi-dir" or "." not in name):

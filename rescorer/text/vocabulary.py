@@ -108,6 +108,9 @@ class Vocabulary:
     def __len__(self) -> int:
         return self._size
 
+    def __repr__(self) -> str:
+        return f"<{self._size} words>"
+
     def __iter__(self) -> Iterator[str]:
         return iter(self.words)
 

@@ -61,6 +61,12 @@ def test_each_search_equals_brute_force(lmwt, wip):
     assert len(lattice.prune(beam=1, **weights).arcs()) == len(near) < len(mass)
 
 
+def test_by_default_a_lists_best_path_is_the_recognisers_own():
+    lattice = Lattice([("a", -1.0), ("a b c", -1.1)])
+    assert lattice.best_path() == lattice.best_path(lmwt=10) == rescorer.Hypothesis("a", -1, -1, 0)
+    assert rescorer.score(lattice).hypotheses == {"utterance": "a"}
+
+
 def test_an_fst_has_the_best_path_and_comes_back():
     pywrapfst = pytest.importorskip("pywrapfst")
     lattice = Lattice(TEXT)
@@ -160,6 +166,8 @@ def test_a_small_lattice_draws_itself_and_its_words_stay_text():
         (lambda: write_lattices("out.slf", [LIST]), TypeError, "`output` must be"),
         (lambda: write_lattices([LIST, LIST], "out.slf"), RescorerError, "occurs twice"),
         (lambda: write_lattices(LIST, "out", to="wav"), RescorerError, "'wav' is unknown"),
+        (lambda: write_lattices(LIST, "out.arpa"), RescorerError, "Name one with `to`"),
+        (lambda: write_lattices(LIST, ""), TypeError, "`output` must be"),
         (lambda: rescorer.score([]), RescorerError, "no input"),
     ],
 )

@@ -52,6 +52,7 @@ def test_auto(tmp_path):
     rescorer.auto(**given, **ROWS, output="lists")
     rescorer.auto(**given, background="background", domain="domain", output="files")
     assert (tmp_path / "lists/system").read_bytes() == (tmp_path / "files/system").read_bytes()
+    assert not rescorer.auto(**given, background="domain", domain=[], output="none").system.domains
 
 
 def test_ppl_counts_the_words_of_a_vocabulary():
@@ -73,6 +74,7 @@ def test_ppl_counts_the_words_of_a_vocabulary():
         (lambda: rescorer.train(DOMAIN, counts=True), RescorerError, "`counts` reads files"),
         (lambda: rescorer.train(DOMAIN, vocab=[]), RescorerError, "`vocab` is empty"),
         (lambda: rescorer.ppl(DEMO / "G.fst", []), RescorerError, "`text` has no words"),
+        (lambda: rescorer.ppl(DEMO / "G.fst", ["a b"]), RescorerError, "as word lists"),
         (lambda: rescorer.ppl(DEMO / "G.fst", None), RescorerError, "`text` is empty"),
         (lambda: rescorer.ppl(lambda batch: [], DOMAIN, vocab=["a"]), RescorerError, "`vocab` out"),
         (lambda: rescorer.adapt("mdi", background=DOMAIN, domain=[[3]]), TypeError, "`domain`"),
