@@ -7,6 +7,8 @@ they only add time. The exit status is 1 if a figure here is over 5% worse.
 """
 
 import argparse
+import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -18,11 +20,17 @@ from benchmark import load_jobs
 MOST = 1.05
 
 
+def program(name: str) -> str:
+    return os.path.abspath(shutil.which(name) or name)
+
+
 def figures(python: str, checkout: Path, *arguments: object) -> dict[str, float]:
     """The column "Ours" of a job's table."""
     command = [python, checkout / "tools" / "benchmark.py", *arguments]
-    table = subprocess.run(list(map(str, command)), stdout=subprocess.PIPE, text=True).stdout
-    rows = [line.split(" | ") for line in table.splitlines()[2:]]
+    # `python -m` looks in the current folder first, and in a checkout both sides would run that.
+    with tempfile.TemporaryDirectory() as empty:
+        done = subprocess.run(list(map(str, command)), stdout=subprocess.PIPE, text=True, cwd=empty)
+    rows = [line.split(" | ") for line in done.stdout.splitlines()[2:]]
     return {row[0].removeprefix("| "): float(row[2].split()[0].replace(",", "")) for row in rows}
 
 
@@ -30,14 +38,18 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("data", type=Path)
-    parser.add_argument("checkout", type=Path)
-    parser.add_argument("python")
+    parser.add_argument("data", type=os.path.abspath)
+    parser.add_argument("checkout", type=os.path.abspath)
+    parser.add_argument("python", type=program)
     parser.add_argument("jobs", nargs="*", metavar="job", help="default: all")
     parser.add_argument("--rounds", type=int, default=2, help="the best of each side counts")
-    parser.add_argument("--work", default=Path(tempfile.gettempdir(), "rescorer-benchmark"))
+    work = Path(tempfile.gettempdir(), "rescorer-benchmark")
+    parser.add_argument("--work", type=os.path.abspath, default=work)
     given = parser.parse_intermixed_args()
-    sides = (sys.executable, Path(__file__).parents[1]), (given.python, given.checkout)
+    sides = (
+        (sys.executable, Path(__file__).resolve().parents[1]),
+        (given.python, Path(given.checkout)),
+    )
     print("| Job | Here | There | Ratio |\n|---|---|---|---|")
     passed = True
     for job in given.jobs or [job.name for job in load_jobs()]:
