@@ -86,6 +86,8 @@ class Payload:
     durations: Doubles | None = None  # seconds, where there are no alignments
     start_time: float = 0.0
     ranked: bool = False  # whether Kaldi's files hold each path apart, as KEY-1, KEY-2, ...
+    alike: Ints | None = None  # for each word, the first that the model took for the same
+    alternatives: tuple[str, ...] | None = None  # the tokens of a transcript that has some
 
 
 NO_PAYLOAD = Payload()
@@ -235,7 +237,7 @@ class Lattice:
 
     def without_payload(self) -> "Lattice":
         """Lets go of the file's bytes, for a lattice that is kept."""
-        return replace(self, payload=NO_PAYLOAD)
+        return replace(self, payload=Payload(alike=self.payload.alike))
 
     def durations(self) -> Doubles | None:
         """Each arc's length in seconds, where the file had times or alignments."""

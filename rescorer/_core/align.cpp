@@ -1,8 +1,11 @@
 // Edit distance between strings, and between a string and a lattice.
 #include "graph.h"
+#include "long_align.h"
 #include "text.h"
 
 namespace {
+
+constexpr size_t kLong = 400;  // units; from here on, bits side by side are faster
 
 struct Edits {
   int32_t total, insertions, deletions;
@@ -34,7 +37,18 @@ Edits count_edits(const Ints& reference, const Ints& hypothesis, int64_t bound,
   return {int32_t(row[length] / kError), insertions, int32_t(insertions + gap)};
 }
 
-// Insertions, deletions and substitutions of each line of `hypotheses`, in one flat array.
+Edits count_long_edits(const Ints& reference, const Ints& hypothesis) {
+  Pairs pairs = align_strings(reference, hypothesis, Ties::kComputeWer);
+  Edits edits{0, 0, 0};
+  for (size_t i = 0; i < pairs.reference.size(); ++i) {
+    int32_t r = pairs.reference[i], h = pairs.hypothesis[i];
+    edits.insertions += r < 0, edits.deletions += h < 0;
+    edits.total += r < 0 || h < 0 || reference[r] != hypothesis[h];
+  }
+  return edits;
+}
+
+// For each line of `hypotheses`: insertions, deletions, substitutions, and the reference's length.
 nb::object count_errors(const Bytes& reference, const Bytes& hypotheses) {
   Ints counts;
   without_gil([&] {
@@ -49,47 +63,28 @@ nb::object count_errors(const Bytes& reference, const Bytes& hypotheses) {
       given.clear();
       for (auto unit = lines.field(); !unit.empty(); unit = lines.field())
         given.push_back(table.find(unit));
-      Edits e = count_edits(wanted, given, bound, row);
-      if (e.total > bound) e = count_edits(wanted, given, e.total, row);
+      bool is_long = wanted.size() >= kLong;
+      Edits e = is_long ? count_long_edits(wanted, given) : count_edits(wanted, given, bound, row);
+      if (!is_long && e.total > bound) e = count_edits(wanted, given, e.total, row);
       bound = e.total + 2;  // the next hypothesis is much like this one
+      int32_t substitutions = e.total - e.insertions - e.deletions;
       counts.insert(counts.end(),
-                    {e.insertions, e.deletions, e.total - e.insertions - e.deletions});
+                    {e.insertions, e.deletions, substitutions, int32_t(wanted.size())});
     }
   });
   return to_numpy(counts);
 }
 
-// Positions of aligned pairs, -1 for a gap. Ties fall as in Kaldi's align-text, which differs from
-// compute-wer: the diagonal, else a deletion, else an insertion.
-nb::tuple align(In<int32_t> reference, In<int32_t> hypothesis) {
-  Ints in_reference, in_hypothesis;
-  without_gil([&] {
-    enum Move : char { kDiagonal, kDeletion, kInsertion };
-    size_t rows = reference.size() + 1, columns = hypothesis.size() + 1;
-    std::vector<Move> moves(rows * columns, kInsertion);
-    Ints row(columns);
-    std::iota(row.begin(), row.end(), 0);
-    for (size_t r = 1; r < rows; ++r) {
-      int32_t diagonal = row[0]++;
-      moves[r * columns] = kDeletion;
-      for (size_t h = 1; h < columns; ++h) {
-        int32_t both = diagonal + (reference(r - 1) != hypothesis(h - 1));
-        diagonal = row[h];
-        row[h] = std::min({both, diagonal + 1, row[h - 1] + 1});
-        moves[r * columns + h] = row[h] == both           ? kDiagonal
-                                 : row[h] == diagonal + 1 ? kDeletion
-                                                          : kInsertion;
-      }
-    }
-    for (size_t r = rows - 1, h = columns - 1; r || h;) {
-      Move move = moves[r * columns + h];
-      in_reference.push_back(move == kInsertion ? -1 : int32_t(--r));
-      in_hypothesis.push_back(move == kDeletion ? -1 : int32_t(--h));
-    }
-    std::reverse(in_reference.begin(), in_reference.end());
-    std::reverse(in_hypothesis.begin(), in_hypothesis.end());
+// Positions of aligned pairs, -1 for a gap. Ties fall as in compute-wer, or else as in align-text.
+nb::tuple align(In<int32_t> reference, In<int32_t> hypothesis, bool as_counted) {
+  Pairs pairs = without_gil([&] {
+    size_t length = reference.size();
+    require_within(reference.data(), length, 0, length + 1, "a unit is out of range");
+    return align_strings(Ints(reference.data(), reference.data() + length),
+                         Ints(hypothesis.data(), hypothesis.data() + hypothesis.size()),
+                         as_counted ? Ties::kComputeWer : Ties::kAlignText);
   });
-  return to_tuple(in_reference, in_hypothesis);
+  return to_tuple(pairs.reference, pairs.hypothesis);
 }
 
 // One more row of the edit distance table, deletions aside.

@@ -9,6 +9,7 @@ void bind_fst_binary(nb::module_&);
 void bind_grammar(nb::module_&);
 void bind_lattice_text(nb::module_&);
 void bind_mbr(nb::module_&);
+void bind_network_align(nb::module_&);
 void bind_risk(nb::module_&);
 void bind_search(nb::module_&);
 void bind_slf(nb::module_&);
@@ -46,6 +47,7 @@ NB_MODULE(_native, m) {
   bind_expand(m);
   bind_search(m);
   bind_align(m);
+  bind_network_align(m);
   bind_mbr(m);
   bind_risk(m);
   bind_cluster(m);

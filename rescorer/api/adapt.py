@@ -1,21 +1,27 @@
 """`adapt`."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from rescorer.files.output import refuse_overwrite
 from rescorer.formats.models.export import export_model
 from rescorer.lm.queries import LanguageModel
 from rescorer.methods.inputs import AdaptationData
-from rescorer.methods.registry import run_method
+from rescorer.methods.registry import plugin_options, run_method
 from rescorer.run.inputs import Table
 from rescorer.run.models import ModelLike
 from rescorer.support.arguments import PathLike, as_list
-from rescorer.support.options import takes_options
+from rescorer.support.options import F, check_options, options_of, takes_options
 from rescorer.text.sentences import Text
 
+_TEXT_OPTIONS = ("normalize", "language")
 
-@takes_options
+
+def _takes_options(function: F) -> F:
+    return takes_options(function, unchecked=_TEXT_OPTIONS)  # a plug-in may have them as its own
+
+
+@_takes_options
 def adapt(
     method: str,
     *,
@@ -25,6 +31,8 @@ def adapt(
     output: PathLike | None = None,
     words: PathLike | None = None,
     utt2doc: Table | None = None,
+    normalize: Literal["none", "basic", "spoken"] | None = None,
+    language: str | None = None,
     case: str = "auto",
     ids: bool | None = None,
     encoding: str | None = None,
@@ -37,6 +45,9 @@ def adapt(
 
     Args:
         method: interpolate, mdi, count-merge, map, maxent, tmm, augment, boost, or a plug-in's.
+        normalize: basic splits sentences and drops case and punctuation; spoken also spells out
+            numbers. Default: as the background is written.
+        language (CODE): For case rules and the spelling of numbers. Default: en.
         **options: The method's own, which `rescorer adapt METHOD --help` lists.
 
     Example:
@@ -45,7 +56,13 @@ def adapt(
         >>> model.score("the queen lays eggs") > general.score("the queen lays eggs")
         True
     """
-    data = AdaptationData(background, domain, dev, words, utt2doc, case, ids, encoding, output)
+    text: dict[str, Any] = dict(zip(_TEXT_OPTIONS, (normalize, language), strict=True))
+    text = {name: value for name, value in text.items() if value is not None}
+    options |= {name: text.pop(name) for name in plugin_options(method) if name in text}
+    check_options(options_of(adapt), text)
+    data = AdaptationData(
+        background, domain, dev, words, utt2doc, case, ids, encoding, output, **text
+    )
     other_files = [item for value in options.values() for item in as_list(value)]
     refuse_overwrite([output], [*data.files(), *other_files])
     model = run_method(method, data, options)

@@ -16,17 +16,18 @@ from rescorer.experiment.components import train_components
 from rescorer.experiment.results import OUTPUTS, AutoResult, collect, write_outputs
 from rescorer.experiment.sets import best_first_pass, check_choices, find_leaks, language_weight
 from rescorer.experiment.steps import RememberedScores, Steps
-from rescorer.experiment.texts import Texts
+from rescorer.experiment.texts import TextReader, first_pass_model
 from rescorer.files.output import refuse_overwrite
 from rescorer.run.decoding import Decoding
 from rescorer.run.inputs import Reading, Table, load_table
 from rescorer.run.models import ModelLike, Models, load_neural_named, resolve_old_model
-from rescorer.run.references import Counting, References
+from rescorer.run.references import Counting, Phrases, References, load_phrases
 from rescorer.run.sets import UtteranceSet
 from rescorer.support.arguments import PathLike, Paths, as_list
 from rescorer.support.errors import check_range, input_error, log, usage_error
 from rescorer.support.options import takes_options
 from rescorer.system.model import OWN_FIELDS, System
+from rescorer.text.pieces import scheme_in
 from rescorer.text.sentences import Text
 
 _STEPS = "unfinished-steps"
@@ -36,7 +37,7 @@ _STEPS = "unfinished-steps"
 def auto(
     *,
     test: Paths,
-    background: Text | Sequence[Text] | ModelLike,
+    background: Text | Sequence[Text] | ModelLike | None = None,
     output: PathLike,
     domain: Text | Sequence[Text] | None = None,
     dev: Paths | None = None,
@@ -52,6 +53,12 @@ def auto(
     quick: bool = False,
     lmwt: Values | None = None,
     wip: Values | None = None,
+    normalize: str = "none",
+    language: str = "en",
+    pieces: str = "auto",
+    optional_words: bool = False,
+    glm: PathLike | None = None,
+    keywords: Phrases | None = None,
     unit: str = "word",
     case: str = "auto",
     ignore: Paths | None = None,
@@ -66,13 +73,15 @@ def auto(
 
     Args:
         test (INPUT): The lattices or lists to improve.
-        background (TEXT|MODEL): General text; or a model, which gains less.
+        background (TEXT|MODEL): General text; or a model, which gains less. Default: --old-lm.
         output (DIR): For hyp.txt, results.json, report.html and system.
-        domain (TEXT|DIR): Text on your subject. Prose will do.
+        domain (TEXT|DIR): Text on your subject: prose, documents, subtitles or transcripts.
         dev (INPUT): Lattices or lists to tune on.
         ref (TEXT): The test set's references. They are only scored against.
         lm (MODEL): One more model, to tune with the others and to save in the system.
         neural (NAME): Also use this Hugging Face causal model.
+        keywords (FILE): Also give the error rates on these words and on all others. Default:
+            the words that the domain has and the background lacks.
         quick: Fewer models and less tuning.
         lmwt (VALUES): LM weights to try for the first pass, as for score.
         wip (VALUES): Word penalties to try for the first pass.
@@ -85,15 +94,19 @@ def auto(
         >>> result.comparison.significant
         True
     """
+    arguments = dict(locals())
     check_range("--paths", paths, 2, 1000)
     if dev is None and dev_ref is not None:
         raise usage_error("--dev-ref is given without --dev. Give the dev lattices too.")
     folder = Path(output)
     read = [test, background, domain, dev, dev_ref, ref, words, old_lm, lm, utt2doc, utt2domain]
-    _check_output(folder, read)
+    _check_output(folder, [*read, glm, keywords])
     recordings, domain_of = load_table(utt2doc, encoding), load_table(utt2domain, encoding)
     reading = Reading(words, encoding, input_format, allow_commands=allow_commands)
-    counting, decoding = Counting(unit, case, ignore, mode, encoding), Decoding(lmwt, wip)
+    counting = Counting(
+        unit, case, ignore, mode, encoding, normalize, language, pieces, optional_words, glm
+    )
+    decoding = Decoding(lmwt, wip)
 
     def open_set(inputs: Sequence[Any], references: References | None) -> UtteranceSet:
         source = reading.open(inputs, [old_lm])
@@ -105,26 +118,36 @@ def auto(
     with ExitStack() as stack:
         # All that can be refused is looked at before the long work starts.
         test_set = open_set(as_list(test), ref)
+        if keywords is not None:
+            test_set.keywords = load_phrases(keywords, "keywords", [test_set.written], encoding)
         dev_set = None if dev is None else open_set(as_list(dev), dev_ref)
         table = test_set.source.options.words
         old = resolve_old_model(old_lm, table, encoding)
         OldModelRemover(old, case)(test_set.sample[0], Weights(1))
+        if not as_list(background):
+            background = first_pass_model(old_lm, old)
+            if background is None and not as_list(domain):
+                raise usage_error("There is no text to learn from. Give --domain or --background.")
         added, neural = load_added(as_list(lm), neural, table, encoding)
         first_pass, warnings = best_first_pass(dev_set, test_set, decoding, jobs)
         steps, scorer = Steps(folder / _STEPS), None
         if neural is not None:
             scorer = RememberedScores(load_neural_named(neural, case), f"{neural} {case}", steps)
-        texts = Texts(test_set.sample_words, table, case, ids, encoding)
-        general = texts.background(background)
-        domains = texts.domains(domain, domain_of, general.vocabulary)
-        warnings += find_leaks(general, list(domains.values()), dev_set, test_set)
+        texts = TextReader(test_set, ids).read(background, domain, domain_of)
+        if pieces == "auto" and texts.general and scheme_in(texts.general.vocabulary):
+            log.warning("The background is in word pieces, so errors are counted in pieces too.")
+            return auto(**{**arguments, "pieces": "keep"})
+        if keywords is None and texts.new_words:
+            test_set.keywords = [[word] for word in texts.new_words]
+        warnings += [*texts.warnings, *find_leaks(texts, dev_set, test_set)]
         for warning in warnings:
             log.warning("%s", warning)
         if not recordings:
             log.info("With --utt2doc, each utterance would also learn from its recording.")
 
-        parts = train_components(general, domains, quick, steps, jobs)
-        del general, domains
+        parts = train_components(texts.general, texts.domains, quick, steps, jobs)
+        style = texts.target.style.to_saved()
+        del texts
         names = [name for name, _ in added]
         candidates = list_candidates(parts, bool(recordings), names, neural is not None)
         guide = candidates[-2 if neural else -1].start
@@ -136,13 +159,13 @@ def auto(
             guide=guide, guide_lmwt=scale, combination=guide, lmwt=scale,
             first_pass=(first_pass.weights.lmwt, first_pass.weights.wip),
             old=old, neural=neural, paths=paths, utt2doc=recordings, utt2domain=domain_of,
-            models=[model for _, model in added], parts=trained,
+            models=[model for _, model in added], parts=trained, style=style,
         )  # fmt: skip
         if dev_set is None:
             choice = procedure.choose_by_default(first_pass, candidates, system)
         else:
             tried = [candidates[0], candidates[-1]] if quick else candidates
-            rescorer: Any = Models(system, case=case).load(neural=scorer)
+            rescorer: Any = Models(system, case=case, pieces=test_set.pieces).load(neural=scorer)
             choice = procedure.choose_on_dev(
                 dev_set.source,
                 dev_set.pipeline(decoding),
@@ -154,16 +177,18 @@ def auto(
                 jobs,
             )
         system = procedure.with_choice(system, choice.chosen)
-        rescorer = Models(system, case=case).load(neural=scorer)
+        rescorer = Models(system, case=case, pieces=test_set.pieces).load(neural=scorer)
         outcomes, pipeline, errors = procedure.apply_to_test(
             test_set.source, test_set.pipeline(decoding), rescorer, choice, jobs
         )
 
     if "neural" not in system.combination.linear:
         system = replace(system, neural=None)
-    result = collect(
-        test_set.summarize(outcomes, pipeline), choice, errors, pipeline, system, warnings
-    )
+    on_test = test_set.summarize(outcomes, pipeline)
+    if dev_set is None and (inflated := test_set.spelling_warning(on_test.hypotheses)):
+        log.warning("%s", inflated)
+        warnings.append(inflated)
+    result = collect(on_test, choice, errors, pipeline, system, warnings)
     write_outputs(folder, result, choice, pipeline)
     steps.remove()
     return result

@@ -1,28 +1,36 @@
 """`compare`."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 from rescorer.evaluate.error_rate import error_rate
+from rescorer.evaluate.inflation import inflation_warning
 from rescorer.evaluate.phrases import count_phrases
 from rescorer.evaluate.significance import Comparison, compare_errors
 from rescorer.files.input import Input
-from rescorer.formats.phrase_list import read_phrase_list
+from rescorer.formats.base import FormatOptions
+from rescorer.formats.registry import detected
+from rescorer.formats.transcripts.ctm import ctm_transcripts
+from rescorer.formats.transcripts.detect import open_transcripts
+from rescorer.formats.transcripts.hypotheses import with_known_ids
 from rescorer.run.inputs import Table, load_table
+from rescorer.run.pairing import pair_files
 from rescorer.run.references import (
     Counting,
+    Phrases,
     References,
     Transcripts,
+    cut_by_time,
     first_words,
+    load_phrases,
     load_references,
     refuse_disjoint,
     warn_of,
 )
 from rescorer.support.arguments import PathLike, Paths, is_path
-from rescorer.support.errors import usage_error
+from rescorer.support.errors import log, usage_error
 from rescorer.support.options import takes_options
-from rescorer.text.sentences import Sentence, words_of
 
 
 @takes_options
@@ -32,11 +40,17 @@ def compare(
     *,
     ref: References,
     utt2doc: Table | None = None,
-    phrases: PathLike | Sequence[Sentence] | None = None,
+    phrases: Phrases | None = None,
+    normalize: str = "none",
+    language: str = "en",
+    pieces: str = "auto",
+    optional_words: bool = False,
+    glm: PathLike | None = None,
     unit: str = "word",
     case: str = "auto",
     ignore: Paths | None = None,
     mode: str = "all",
+    ids: bool | None = None,
     encoding: str | None = None,
 ) -> Comparison:
     """Says whether two systems' error rates differ by more than chance. The difference is B − A.
@@ -47,15 +61,17 @@ def compare(
         ref (TEXT): The references.
         phrases (LIST): Also give recall and false alarms on these words and phrases.
         mode: all counts a missing utterance as deleted; present keeps those that both have.
+        ids: Whether the lines start with ids, or are paired in order. Default: as they look.
 
     Example:
         >>> ref = {"u1": "open the gate", "u2": "shut the door"}
         >>> rescorer.compare({"u1": "open a gate", "u2": "shut the door"}, ref, ref=ref).better
         1
     """
-    counting = Counting(unit, case, ignore, mode, encoding)
-    name, references = _load(ref, "the references", encoding)
-    systems = [_load(hyp_a, "system A", encoding), _load(hyp_b, "system B", encoding)]
+    counting = Counting(
+        unit, case, ignore, mode, encoding, normalize, language, pieces, optional_words, glm
+    )
+    (name, references), *systems = _load(ref, hyp_a, hyp_b, counting, ids)
     for label, hypotheses in systems:
         refuse_disjoint(label, hypotheses, name, references)
         counting.warn_of_unpaired(label, hypotheses, references)
@@ -67,37 +83,55 @@ def compare(
         )
     # Both are counted alike: if case is ignored for one, it is ignored for the other.
     normalizers = [counting.normalizer(name, references, first_words(hyp)) for _, hyp in systems]
-    normalize = next((n for n in normalizers if n.case != case), normalizers[0])
-    wanted = {key: normalize(references[key]) for key in keys}
+    normalizer = next((n for n in normalizers if n.case != case), normalizers[0])
+    wanted = {key: normalizer(references[key], True) for key in keys}
     a, b = (
-        {key: error_rate(wanted[key], normalize(hyp.get(key, ()))) for key in keys}
+        {key: error_rate(wanted[key], normalizer(hyp.get(key, ()))) for key in keys}
         for _, hyp in systems
     )
+    for label, hypotheses in systems:
+        if warning := inflation_warning(wanted, hypotheses, normalizer):
+            log.warning("%s: %s", label, warning)
     recordings = load_table(utt2doc, encoding)
     if utt2doc and (unplaced := [key for key in keys if key not in recordings]):
         warn_of(unplaced, "not in --utt2doc: each is resampled alone.")
     comparison = compare_errors(a, b, recordings)
     if phrases is None:
         return comparison
-    listed = _load_phrases(phrases, [references, *(hyp for _, hyp in systems)], encoding)
+    listed = load_phrases(phrases, "phrases", [references, *(hyp for _, hyp in systems)], encoding)
     first, second = (
-        count_phrases(listed, wanted, {k: " ".join(words) for k, words in hyp.items()}, normalize)
+        count_phrases(listed, wanted, {k: " ".join(words) for k, words in hyp.items()}, normalizer)
         for _, hyp in systems
     )
     return replace(comparison, phrases=(first, second))
 
 
-def _load(source: References, label: str, encoding: str | None) -> tuple[str, Transcripts]:
-    if not (isinstance(source, Mapping) or is_path(source)):
-        raise usage_error(f"For {label}, give a file or a dictionary from utterance id to text.")
-    name, transcripts = load_references(source, (), encoding)
-    return label if isinstance(source, Mapping) else name, transcripts
-
-
-def _load_phrases(
-    phrases: PathLike | Sequence[Sentence], texts: Sequence[Transcripts], encoding: str | None
-) -> list[Sequence[str]]:
-    if not isinstance(phrases, (str, os.PathLike)):
-        return [words_of(phrase, "phrases") for phrase in phrases]
-    known = {word for text in texts for words in text.values() for word in words}
-    return [entry.words for entry in read_phrase_list(Input(phrases, encoding), known.__contains__)]
+def _load(
+    ref: References, hyp_a: References, hyp_b: References, counting: Counting, ids: bool | None
+) -> list[tuple[str, Transcripts]]:
+    """The references and the two systems, each with its name."""
+    labels, encoding = ("the references", "system A", "system B"), counting.encoding
+    for label, source in zip(labels, (ref, hyp_a, hyp_b), strict=True):
+        if not (isinstance(source, Mapping) or is_path(source)):
+            raise usage_error(
+                f"For {label}, give a file or a dictionary from utterance id to text."
+            )
+    paired, sources = pair_files(ref, (hyp_a, hyp_b), ids, encoding)
+    files = [open_transcripts(s, encoding) if is_path(s) else s for s in sources]
+    kinds = [
+        detected(file) if isinstance(file, Input) and not os.path.isdir(file.location) else None
+        for file in files
+    ]
+    names = [kind and kind.name for kind in kinds]
+    name, references = load_references(paired, (), encoding)
+    references, segments = cut_by_time(references, ref, names == ["ctm", "ctm"])
+    options = FormatOptions(known_ids=set(references), segments=segments)
+    loaded = [(name, counting.joined(references))]
+    for label, file, kind in zip(labels[1:], files, names, strict=True):
+        if kind == "ctm":
+            name, hypotheses = file.name, ctm_transcripts(file, options)
+        else:
+            name, hypotheses = load_references(file, (), encoding)
+        known = with_known_ids(hypotheses, options.known_ids if kind in ("trn", "stm") else ())
+        loaded.append((label if isinstance(file, Mapping) else name, counting.joined(known)))
+    return list(loaded)

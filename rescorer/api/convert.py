@@ -30,6 +30,7 @@ def convert(
     lmwt: float | None = None,
     wip: float = 0.0,
     scores: Mapping[str, PathLike] | None = None,
+    pieces: str = "keep",
     encoding: str | None = None,
     input_format: str | None = None,
     frame_shift: float = FRAME_SHIFT,
@@ -64,7 +65,7 @@ def convert(
             cause = "this is not a language model, so it cannot be written as one"
             raise input_error(source.name, None, cause, "`rescorer train` makes a model from text")
         refuse_overwrite(output_files(output), [input, *source.inputs])
-        return write_utterances(source, output, to, nbest, Decoding(lmwt, wip))
+        return write_utterances(source, output, to, nbest, Decoding(lmwt, wip), pieces)
 
 
 def _convert_model(

@@ -6,10 +6,10 @@ from typing import Any
 
 from rescorer.evaluate import error_rate as edits
 from rescorer.evaluate.error_rate import ErrorRate, error_rate
+from rescorer.evaluate.inflation import inflation_warning
 from rescorer.run.references import Counting, first_words, refuse_disjoint
-from rescorer.support import limits
 from rescorer.support.arguments import Paths
-from rescorer.support.errors import type_error, usage_error
+from rescorer.support.errors import log, type_error, usage_error
 from rescorer.support.options import takes_options
 from rescorer.text.sentences import Sentence, words_of
 
@@ -22,6 +22,9 @@ def wer(
     reference: Utterances,
     hypothesis: Utterances,
     *,
+    normalize: str = "none",
+    language: str = "en",
+    pieces: str = "auto",
     unit: str = "word",
     case: str = "auto",
     ignore: Paths | None = None,
@@ -39,19 +42,26 @@ def wer(
         1
         >>> rescorer.wer(["open the gate", "yes"], ["open gate", "yes"]).wer
         25.0
+        >>> rescorer.wer("doctor lee won five dollars", "Dr. Lee won $5.", normalize="english").wer
+        0.0
     """
     if isinstance(reference, Mapping) != isinstance(hypothesis, Mapping):
         raise TypeError("`reference` and `hypothesis` must both be dictionaries, or neither.")
     _refuse_files(reference, hypothesis)
-    counting = Counting(unit, case, ignore, mode)
+    counting = Counting(unit, case, ignore, mode, None, normalize, language, pieces)
     references, joined_reference = _readings(reference, "reference")
     hypotheses, joined_hypothesis = _readings(hypothesis, "hypothesis")
-    normalize = counting.normalizer("`reference`", references, first_words(hypotheses))
+    normalizer = counting.normalizer("`reference`", references, first_words(hypotheses))
+    warned: list[str] = []
 
-    def count(wanted: _Table, found: _Table) -> ErrorRate:
+    def count(written: _Table, heard: _Table) -> ErrorRate:
+        wanted = {key: normalizer(words, True) for key, words in counting.joined(written).items()}
+        found = counting.joined(heard)
+        if not warned and (warning := inflation_warning(wanted, found, normalizer)):
+            warned.append(warning)
+            log.warning("%s", warning)
         keys = wanted if mode == "all" else filter(found.__contains__, wanted)
-        rates = (error_rate(normalize(wanted[k]), normalize(found.get(k, ()))) for k in keys)
-        return sum(rates, ErrorRate())
+        return sum((error_rate(wanted[k], normalizer(found.get(k, ()))) for k in keys), ErrorRate())
 
     if isinstance(reference, Mapping):
         refuse_disjoint("`hypothesis`", hypotheses, "`reference`", references, "`reference`")
@@ -106,6 +116,9 @@ def align(
     reference: Sentence,
     hypothesis: Sentence,
     *,
+    normalize: str = "none",
+    language: str = "en",
+    pieces: str = "auto",
     unit: str = "word",
     case: str = "auto",
     ignore: Paths | None = None,
@@ -122,11 +135,7 @@ def align(
     """
     _refuse_files(reference, hypothesis)
     wanted, found = words_of(reference, "reference"), words_of(hypothesis, "hypothesis")
-    normalize = Counting(unit, case, ignore).normalizer("`reference`", {"": wanted}, found)
-    left, right = normalize(wanted), normalize(found)
-    if len(left) * len(right) > limits.TABLE_CELLS.value:
-        raise usage_error(
-            f"{len(left)} by {len(right)} {unit}s are too many to align. Align each utterance "
-            f"alone, or raise {limits.TABLE_CELLS.variable}; `wer` counts at any length."
-        )
-    return edits.align(left, right)
+    counting = Counting(unit, case, ignore, "all", None, normalize, language, pieces)
+    wanted, found = (counting.joined({0: words})[0] for words in (wanted, found))
+    normalizer = counting.normalizer("`reference`", {"": wanted}, found)
+    return edits.align(normalizer(wanted, True), normalizer(found))

@@ -24,7 +24,8 @@ from rescorer.support import progress
 from rescorer.support.arguments import PathLike
 from rescorer.support.errors import input_error
 from rescorer.support.options import takes_options
-from rescorer.text.vocabulary import END, UNKNOWN, casing_of
+from rescorer.text.case import casing_of
+from rescorer.text.vocabulary import END, UNKNOWN
 
 MAX_DRAWN_ARCS = 2000
 

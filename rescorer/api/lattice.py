@@ -21,6 +21,7 @@ from rescorer.run.inputs import (
     OneUtterance,
     Reading,
     arrays_of,
+    in_words,
     refuse_word_ids,
     several,
     with_table_of,
@@ -240,6 +241,7 @@ class Lattice(LatticeHolder):
 def read_lattices(
     *inputs: PathLike,
     words: PathLike | None = None,
+    pieces: str = "keep",
     encoding: str | None = None,
     input_format: str | None = None,
     frame_shift: float = FRAME_SHIFT,
@@ -266,7 +268,7 @@ def read_lattices(
         refuse_word_ids(source.name, [item])
         return Lattice._of(item)
 
-    lattices = map(public, source)
+    lattices = (public(item) for _, item in in_words(source.numbered(), pieces))
     first = next(lattices, None)  # so that the wrong file is refused here, and not in a later loop
     if first is None:
         raise input_error(

@@ -1,16 +1,19 @@
 """`ppl`."""
 
 from collections.abc import Collection, Sequence
+from typing import Literal
 
-from rescorer.formats.corpus import match_case, read_corpus, read_vocabulary
+from rescorer.formats.corpus import name_of, read_corpus, read_vocabulary
 from rescorer.lm.base import WholeSentenceModel
 from rescorer.lm.perplexity import Perplexity, perplexity
 from rescorer.run.inputs import load_symbols
 from rescorer.run.models import ModelLike, resolve_model
-from rescorer.support.arguments import PathLike, is_path
+from rescorer.support.arguments import PathLike
 from rescorer.support.errors import log, usage_error
 from rescorer.support.options import takes_options
+from rescorer.text.preparation import match_case, prepared
 from rescorer.text.sentences import Text, as_texts
+from rescorer.text.style import is_written
 
 
 @takes_options
@@ -20,6 +23,8 @@ def ppl(
     *,
     vocab: PathLike | Collection[str] | None = None,
     words: PathLike | None = None,
+    normalize: Literal["none", "basic", "spoken"] = "none",
+    language: str = "en",
     case: str = "auto",
     ids: bool | None = None,
     encoding: str | None = None,
@@ -30,6 +35,8 @@ def ppl(
         model: A model, or anything that `load_model` takes.
         text: A file with one sentence a line, a list of word lists, or several of those.
         vocab (FILE): Count these words, and not the model's own, so that models compare fairly.
+        normalize: basic splits sentences and drops case and punctuation; spoken also spells out
+            numbers.
 
     Example:
         >>> result = rescorer.ppl("demo/first.arpa.gz", [["the", "queen", "lays", "ovae"]])
@@ -41,8 +48,14 @@ def ppl(
         raise usage_error(f"{loaded.name} scores only whole sentences. Leave --vocab out.")
     counted = None if vocab is None else read_vocabulary(vocab, encoding, case)
     texts = as_texts(text)
-    corpus = read_corpus(texts, encoding, case, ids)
-    name = texts[0] if is_path(texts[0]) else "The text"
+    corpus, name = (
+        read_corpus(texts, encoding, case, ids, "text", language),
+        name_of(texts, "The text"),
+    )
+    known = loaded.vocabulary
+    # A model of text as it is written, or of any string, is measured on such text.
+    if normalize != "none" or not (known is None or is_written(known.sample())):
+        corpus = prepared(corpus, name, normalize, language, case, loaded.word_shares)
     result = perplexity(loaded, match_case(corpus, loaded.vocabulary, case, name), counted)
     if result.oovs > result.words / 2:
         log.warning(

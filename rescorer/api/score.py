@@ -6,6 +6,7 @@ from functools import partial
 
 from rescorer.engine.rescoring import DEFAULT_PATHS
 from rescorer.engine.weights import Values
+from rescorer.evaluate.inflation import inflation_warning
 from rescorer.evaluate.result import Result
 from rescorer.lattice import FRAME_SHIFT, LatticeHolder
 from rescorer.lm.base import BaseModel
@@ -15,7 +16,7 @@ from rescorer.run.inputs import Reading, Table, load_table
 from rescorer.run.models import ModelLike, Models
 from rescorer.run.outputs import OutputFiles
 from rescorer.run.pipeline import Pipeline
-from rescorer.run.references import Counting, References
+from rescorer.run.references import Counting, Phrases, References
 from rescorer.support.arguments import PathLike, Paths, as_list, is_path
 from rescorer.support.errors import usage_error
 from rescorer.support.options import takes_options
@@ -41,10 +42,17 @@ def score(
     nbest: int | None = None,
     sausages: PathLike | None = None,
     beam: float | None = None,
+    normalize: str = "none",
+    language: str = "en",
+    pieces: str = "auto",
+    optional_words: bool = False,
+    glm: PathLike | None = None,
+    keywords: Phrases | None = None,
     unit: str = "word",
     case: str = "auto",
     ignore: Paths | None = None,
     mode: str = "all",
+    ids: bool | None = None,
     encoding: str | None = None,
     input_format: str | None = None,
     frame_shift: float = FRAME_SHIFT,
@@ -56,6 +64,7 @@ def score(
 
     Args:
         *inputs: Decode directories, files, Kaldi specifiers, or `Lattice` objects.
+        ids: Whether the lines start with ids, or are paired in order. Default: as they look.
 
     Example:
         >>> result = rescorer.score("demo/test/decode", ref="demo/test/text", oracle=True)
@@ -65,11 +74,14 @@ def score(
     return run_batch(
         inputs,
         Reading(words, encoding, input_format, frame_shift, allow_commands, scores),
-        Counting(unit, case, ignore, mode, encoding),
+        Counting(
+            unit, case, ignore, mode, encoding, normalize, language, pieces, optional_words, glm,
+            keywords,
+        ),
         Decoding(lmwt, wip, weight, mbr, beam, scores),
         OutputFiles(hyp, nbest, ctm, sausages),
         ref=ref, utt2doc=utt2doc, weights_from=weights_from, oracle=oracle, jobs=jobs,
-        scheduler=scheduler,
+        scheduler=scheduler, ids=ids,
     )  # fmt: skip
 
 
@@ -99,6 +111,12 @@ def rescore(
     nbest: int | None = None,
     sausages: PathLike | None = None,
     beam: float | None = None,
+    normalize: str = "none",
+    language: str = "en",
+    pieces: str = "auto",
+    optional_words: bool = False,
+    glm: PathLike | None = None,
+    keywords: Phrases | None = None,
     unit: str = "word",
     case: str = "auto",
     ignore: Paths | None = None,
@@ -137,10 +155,16 @@ def rescore(
     return run_batch(
         inputs,
         Reading(words, encoding, input_format, frame_shift, allow_commands, scores),
-        Counting(unit, case, ignore, mode, encoding),
+        Counting(
+            unit, case, ignore, mode, encoding, normalize, language, pieces, optional_words, glm,
+            keywords,
+        ),
         Decoding(lmwt, wip, weight, mbr, beam, scores),
         OutputFiles(hyp, nbest, ctm, sausages, output, to, report),
-        Models(lm, old_lm, case, oov_penalty, paths, load_table(utt2domain, encoding), encoding),
+        Models(
+            lm, old_lm, case, oov_penalty, paths, load_table(utt2domain, encoding), encoding,
+            language,
+        ),
         ref=ref, utt2doc=utt2doc, weights_from=weights_from, oracle=oracle or report is not None,
         jobs=jobs, scheduler=scheduler, also_read=as_list(utt2domain),
         report=None if report is None else partial(_write_report, report, details),
@@ -166,6 +190,9 @@ def _write_report(
             "The weights, before and after, are the best for these same utterances, so both rates "
             "are a little optimistic. For a held-out figure, use the weights of a dev set."
         )
+    notes += filter(
+        None, [inflation_warning(pipeline.references, result.hypotheses, pipeline.normalize)]
+    )
     report = Report(
         result, pipeline.references, pipeline.normalize, pipeline.recordings,
         notes=notes, details=details,

@@ -10,12 +10,14 @@ from rescorer.api.lattice import Lattice
 from rescorer.engine.hypotheses import Hypothesis, best_hypotheses
 from rescorer.engine.mbr import Word, confusion_network
 from rescorer.engine.rescoring import DEFAULT_PATHS
+from rescorer.engine.rewording import join_pieces
 from rescorer.lattice import FRAME_SHIFT, Costs, utterance_errors
 from rescorer.run.decoding import Decoding
 from rescorer.run.inputs import OneUtterance, Reading
 from rescorer.run.models import ModelLike, Models
 from rescorer.support.arguments import PathLike, is_path
 from rescorer.support.options import takes_options
+from rescorer.text.pieces import marks_of
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,8 @@ class SecondPass:
         mbr: bool | None = None,
         domain: str | None = None,
         case: str = "auto",
+        language: str = "en",
+        pieces: str = "auto",
         oov_penalty: float = 0.0,
         paths: int = DEFAULT_PATHS,
         frame_shift: float = FRAME_SHIFT,
@@ -70,7 +74,10 @@ class SecondPass:
         """
         decoding = Decoding(lmwt, wip, weight, mbr)
         self._reading = Reading(words or _words_beside(old_lm, lm), encoding, None, frame_shift)
-        models = Models(lm, old_lm, case, oov_penalty, paths, domain, encoding)
+        self._pieces = marks_of(pieces)
+        models = Models(
+            lm, old_lm, case, oov_penalty, paths, domain, encoding, language, self._pieces
+        )
         self._rescore = models.load(self._reading.options.words)
         self._mbr, tuned = decoding.uses_mbr(self._rescore), self._rescore.tuned
         self._weights = {
@@ -108,8 +115,9 @@ class SecondPass:
         weights = self._weights[lattice.costs]
         with utterance_errors(lattice.key):
             result = self._rescore(lattice, weights, earlier)
-            words = confusion_network(result.lattice, weights, self._mbr).words()
-            listed = best_hypotheses(result.lattice, weights, count)
+            joined = join_pieces(result.lattice, self._pieces)
+            words = confusion_network(joined, weights, self._mbr).words()
+            listed = best_hypotheses(joined, weights, count)
         return Transcript(lattice.key, tuple(words), tuple(listed), result.approximate)
 
 

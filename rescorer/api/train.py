@@ -1,13 +1,15 @@
 """`train`."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from functools import cache
+from typing import Literal
 
 import numpy as np
 
 from rescorer.files.input import Input
 from rescorer.files.output import refuse_overwrite
-from rescorer.formats.corpus import match_case, read_corpus, read_vocabulary, text_files
+from rescorer.formats.corpus import name_of, read_corpus, read_vocabulary, text_files
 from rescorer.formats.models.detect import write_model
 from rescorer.formats.models.ngram_counts import read_counts
 from rescorer.lm import pruning
@@ -20,7 +22,9 @@ from rescorer.support.arguments import Numbers, PathLike, is_path, parse_numbers
 from rescorer.support.errors import check_range, log, usage_error
 from rescorer.support.options import takes_options
 from rescorer.text.corpus import Corpus
+from rescorer.text.preparation import match_case, prepared
 from rescorer.text.sentences import Text
+from rescorer.text.style import shares_in
 from rescorer.text.vocabulary import UNKNOWN, Vocabulary
 
 
@@ -36,6 +40,8 @@ def train(
     counts: bool = False,
     output: PathLike | None = None,
     words: PathLike | None = None,
+    normalize: Literal["none", "basic", "spoken"] = "none",
+    language: str = "en",
     case: str = "auto",
     ids: bool | None = None,
     encoding: str | None = None,
@@ -43,7 +49,7 @@ def train(
     """Estimates an n-gram model from text, and writes it if `output` is given.
 
     Args:
-        *texts: Each a file with one sentence a line, a folder of them, or a list of word lists.
+        *texts: Each a file of text or a document, a folder of them, or a list of word lists.
         order: The length of the longest n-grams.
         vocab (FILE): The model's words, one a line. Others count as <unk>.
         cutoffs (COUNTS): For each order, drop n-grams that occur no more often. 0,0,1 drops
@@ -51,6 +57,8 @@ def train(
         prune: Drop n-grams that change the perplexity by less than this share, such as 1e-8.
         weights (W,W,...): Multiply the counts of each text.
         counts: Each line of the files is an n-gram and its count, whole or not.
+        normalize: basic splits sentences and drops case and punctuation; spoken also spells out
+            numbers.
 
     Example:
         >>> model = rescorer.train([["open", "the", "gate"]], "demo/domain.txt", order=3)
@@ -61,6 +69,8 @@ def train(
         raise usage_error("There is no text. Give at least one file, or a list of word lists.")
     if counts and not all(map(is_path, texts)):
         raise usage_error("--counts reads files of counts. Leave it out for word lists.")
+    if counts and normalize != "none":
+        raise usage_error("--normalize is for text, and --counts reads counts. Give only one.")
     check_range("--order", order, 1, limits.ORDER.value)
     check_range("--prune", prune, 0, 1)
     least = [] if cutoffs is None else parse_numbers("--cutoffs", cutoffs)
@@ -81,7 +91,13 @@ def train(
         inputs = [Input(file, encoding) for file, _ in files]
         counted = read_counts(inputs, [factor for _, factor in files], order, case, vocabulary)
     else:
-        text = _read_weighted(texts, factors, encoding, case, ids)
+        known = cache(lambda: shares_in(vocabulary or table or ()))
+
+        def read(group: Sequence[Text]) -> Corpus:
+            written = read_corpus(group, encoding, case, ids, "texts", language)
+            return prepared(written, name_of(group, "The text"), normalize, language, case, known)
+
+        text = _read_weighted(texts, factors, read)
         counted = count_ngrams(text if vocabulary is None else _over(text, vocabulary, case), order)
         del text
     model = smooth(counted, smoothing, least)
@@ -93,18 +109,14 @@ def train(
 
 
 def _read_weighted(
-    texts: Sequence[Text],
-    factors: Sequence[float],
-    encoding: str | None,
-    case: str,
-    ids: bool | None,
+    texts: Sequence[Text], factors: Sequence[float], read: Callable[[Sequence[Text]], Corpus]
 ) -> Corpus:
     if set(factors) == {1}:
-        return read_corpus(texts, encoding, case, ids, "texts")
+        return read(texts)
     parts = []
     for text, factor in zip(texts, factors, strict=True):
         if factor:
-            part = read_corpus([text], encoding, case, ids, "texts")
+            part = read([text])
             parts.append(replace(part, weights=np.full(len(part.tokens), factor, np.float32)))
     return Corpus.concatenate(parts)
 

@@ -8,8 +8,9 @@ import numpy as np
 from rescorer import _core
 from rescorer.lattice import Lattice
 from rescorer.support.arrays import Array, Floats, Ints, Mask
-from rescorer.support.errors import log
-from rescorer.text.vocabulary import UNKNOWN_SPELLINGS, Vocabulary, fold_case
+from rescorer.text.case import fold_case
+from rescorer.text.view import CaseMatcher
+from rescorer.text.vocabulary import UNKNOWN_SPELLINGS, Vocabulary
 
 SKIP = -1  # the label of an arc that the model does not see
 NO_UNKNOWN_COST = 20.0  # of a word that a user's model lacks, if it has no <unk> either
@@ -50,8 +51,7 @@ class Binder:
         """With no `unknown_cost`, the model does not see the words that it lacks."""
         self.vocabulary, self.case, self.unknown_cost = vocabulary, case, unknown_cost
         self._last: tuple[Vocabulary, Binding] | None = None
-        self._folded: dict[str, int] | None = None
-        self._warned = False
+        self._matcher = None if vocabulary is None else CaseMatcher(vocabulary, case)
         self._lock = threading.Lock()
 
     def __call__(self, words: Vocabulary) -> Binding:
@@ -62,36 +62,16 @@ class Binder:
 
     def _bind(self, words: Vocabulary) -> Binding:
         silent = _silent(words)
-        if self.vocabulary is None:
+        if self.vocabulary is None or self._matcher is None:
             spelling = np.array([*(fold_case(word, self.case) for word in words), "</s>"], object)
             label = np.where(silent, SKIP, np.arange(len(words))).astype(np.int32)
             return Binding(
                 label, silent & False, np.zeros(len(words), np.float32), len(words), spelling
             )
-        label = self.vocabulary.ids(words)
-        self._match_case(words, label, self.vocabulary)
+        label = self._matcher.ids(words)
         unknown = (label < 0) & ~silent
         label[silent], cost = SKIP, np.float32(0)
         if self.unknown_cost is not None:
             label[unknown] = stand_in = self.vocabulary.find(UNKNOWN_SPELLINGS[0])  # or SKIP
             cost = np.float32(self.unknown_cost + (NO_UNKNOWN_COST if stand_in == SKIP else 0))
         return Binding(label, unknown, unknown * cost, self.vocabulary.find("</s>"), None)
-
-    def _match_case(self, words: Vocabulary, label: Ints, known: Vocabulary) -> None:
-        """Looks the missing words up again without regard to case, where that is called for."""
-        if self.case == "keep" or label[1:].min(initial=0) >= 0:
-            return
-        if self.case == "auto":
-            if {words.casing, known.casing} != {"lower", "upper"}:
-                return
-            if not self._warned:
-                self._warned = True
-                log.warning(
-                    "The input is in %s case and the model in %s case, so words are matched "
-                    "without regard to case. --case keep turns that off.",
-                    words.casing, known.casing,
-                )  # fmt: skip
-        if self._folded is None:
-            self._folded = {word.lower(): i for word, i in known.index.items()}
-        missing = np.flatnonzero(label < 0)
-        label[missing] = [self._folded.get(word.lower(), -1) for word in words.spell(missing)]

@@ -1,6 +1,6 @@
 """Minimum Bayes risk decoding, confusion networks, word times and confidences."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, repeat
 
 import numpy as np
@@ -10,7 +10,7 @@ from rescorer.engine.search import best_path, nbest_arcs, prune
 from rescorer.engine.weights import Weights
 from rescorer.lattice import Lattice, TimedWord
 from rescorer.support import limits
-from rescorer.support.arrays import Doubles, Ints, segment_ids
+from rescorer.support.arrays import Doubles, Ints, renumbered, segment_ids
 from rescorer.text.vocabulary import EPSILON, Vocabulary
 
 # Paths that cost this much more than the best cannot move a posterior by a visible amount.
@@ -97,13 +97,43 @@ def confusion_network(
     else:
         words = lattice.word[best_path(lattice, weights)]
     words = words[words != 0]
+    if lattice.num_arcs < lattice.num_states and len(words) > _WORTH_PRUNING:
+        return _of_one_path(lattice)
     room = limits.TABLE_CELLS.value // (4 * len(words) + 4)
     if beam is not None or lattice.num_arcs > min(room, _WORTH_PRUNING):
         lattice = prune(lattice, weights, DEFAULT_BEAM if beam is None else beam, room)
         costs = weights.costs(lattice)
     times = lattice.state_times()
-    network = _core.confusion_network(
-        lattice.first_arc, lattice.target, lattice.word, costs,
-        np.zeros(lattice.num_states) if times is None else times, words, mbr,
+    alike = lattice.payload.alike
+    votes, start = (lattice.word, words) if alike is None else (alike[lattice.word], alike[words])
+    found = _core.confusion_network(
+        lattice.first_arc, lattice.target, votes, costs,
+        np.zeros(lattice.num_states) if times is None else times, start, mbr,
     )  # fmt: skip
-    return ConfusionNetwork(lattice.vocabulary, *network, timed=times is not None)
+    network = ConfusionNetwork(lattice.vocabulary, *found, timed=times is not None)
+    return network if alike is None else _respelt(network, words, start)
+
+
+def _respelt(network: ConfusionNetwork, best: Ints, votes: Ints) -> ConfusionNetwork:
+    """Spellings of one word have voted together. It is written as the best path has it there."""
+    slots = np.flatnonzero(network.chosen)
+    wanted, given = renumbered(votes, network.chosen[slots])
+    left, right = _core.align(wanted, given, False)
+    left, right = left[(left >= 0) & (right >= 0)], right[(left >= 0) & (right >= 0)]
+    same = wanted[left] == given[right]
+    chosen = network.chosen.copy()
+    chosen[slots[right[same]]] = best[left[same]]
+    slot = segment_ids(np.diff(network.starts))
+    word = np.where(network.word == network.chosen[slot], chosen[slot], network.word)
+    return replace(network, chosen=chosen, word=word)
+
+
+def _of_one_path(lattice: Lattice) -> ConfusionNetwork:
+    """A whole recording's transcript needs no table."""
+    arcs, times = np.flatnonzero(lattice.word), lattice.state_times()
+    at = np.zeros(lattice.num_states) if times is None else times
+    words, starts = lattice.word[arcs], np.arange(len(arcs) + 1, dtype=np.int32)
+    return ConfusionNetwork(
+        lattice.vocabulary, words, starts, words, np.ones(len(arcs)), at[arcs], at[arcs + 1],
+        times is not None,
+    )  # fmt: skip

@@ -9,7 +9,8 @@ import numpy as np
 from rescorer import _core
 from rescorer.engine.binding import Binder
 from rescorer.engine.expand import Expansion, expand
-from rescorer.engine.search import nbest, nbest_arcs, prune, split_paths
+from rescorer.engine.search import list_paths, nbest, prune
+from rescorer.engine.viewing import Viewer
 from rescorer.engine.weights import Weights
 from rescorer.lattice import Failure, Lattice
 from rescorer.lm.base import LOG_ZERO, BaseModel, WordModel
@@ -19,7 +20,9 @@ from rescorer.lm.ngram import NgramModel
 from rescorer.support import limits
 from rescorer.support.arrays import Floats
 from rescorer.support.errors import RescorerError, usage_error
-from rescorer.text.vocabulary import fold_case
+from rescorer.text.case import fold_case
+from rescorer.text.pieces import Marks
+from rescorer.text.view import View
 
 OldModel = Grammar | Literal["graph", "none"] | None
 DEFAULT_PATHS = 100
@@ -48,6 +51,7 @@ class Rescoring(Protocol):
     """Puts a model on one lattice after another. Threads may share it."""
 
     model: BaseModel
+    viewer: Viewer
     tuned: Tuned | None = None
     looks_ahead: bool = False  # whether an utterance learns from later ones, by `collect_counts`
     can_fork: bool = False  # a user's model may hold threads or a GPU
@@ -116,8 +120,11 @@ class Rescorer(Rescoring):
         case: str = "auto",
         oov_penalty: float = 0.0,
         paths: int = DEFAULT_PATHS,
+        language: str = "en",
+        pieces: Marks = (),
     ) -> None:
-        self.model, self.case, self.paths = model, case, paths
+        self.model, self.case, self.paths, self.language = model, case, paths, language
+        self.viewer = Viewer(model.vocabulary, view_of(model, case, language), pieces)
         self._max_arcs = limits.EXPANDED_ARCS.value
         self._remove = OldModelRemover(old, case)
         self.can_fork = isinstance(model, (NgramModel, Grammar))
@@ -132,7 +139,7 @@ class Rescorer(Rescoring):
         self, lattice: Lattice, weights: Weights, earlier: Sequence[Sequence[str]] = ()
     ) -> Rescored:
         try:
-            model = call_model(self.model, self.model.for_utterance, earlier)
+            model = call_model(self.model, self.model.for_utterance, self.viewer.context(earlier))
             if self._bind is None:
                 return self._with_sentence_model(lattice, weights, model)
             return self._with_stateful_model(lattice, weights, model, self._bind)
@@ -144,16 +151,19 @@ class Rescorer(Rescoring):
     def _with_stateful_model(
         self, lattice: Lattice, weights: Weights, model: WordModel, bind: Binder
     ) -> Rescored:
-        binding, narrowed, max_arcs = bind(lattice.vocabulary), lattice, self._max_arcs
+        narrowed, max_arcs = lattice, self._max_arcs
         if model.unbounded:
             narrowed, max_arcs = (
                 prune(lattice, weights, max_arcs=UNBOUNDED_ARCS // 4),
                 UNBOUNDED_ARCS,
             )
         removed = self._remove(narrowed, weights)
-        bare = removed.lattice
-        if not bare.num_arcs:
+        if not removed.lattice.num_arcs:
             return removed
+        viewed = self.viewer(removed.lattice)
+        bare = viewed.lattice
+        binding = bind(bare.vocabulary)
+        counted = lattice if bare.vocabulary is lattice.vocabulary else bare
         labels, unknown = binding.labels_and_unknown(bare)
         step = expand(
             bare.first_arc, bare.target, labels, model, lambda: weights.costs(bare),
@@ -162,10 +172,13 @@ class Rescorer(Rescoring):
         cost = np.minimum(-step.log_prob, np.float32(-LOG_ZERO))
         if unknown:
             cost += binding.cost.take(bare.word).take(step.arc_map)
-            unknown = binding.labels_and_unknown(lattice)[1]
+            unknown = binding.labels_and_unknown(counted)[1]
         approximate = step.approximate or removed.approximate or narrowed is not lattice
-        words = int(np.count_nonzero(lattice.word))
-        return Rescored(_apply(bare, step, cost), approximate, words, unknown, removed.unexplained)
+        words, result = (
+            int(np.count_nonzero(counted.word)),
+            viewed.restore(_apply(bare, step, cost)),
+        )
+        return Rescored(result, approximate, words, unknown, removed.unexplained)
 
     def _with_sentence_model(self, lattice: Lattice, weights: Weights, model: Any) -> Rescored:
         # One path more than wanted shows whether any is left out.
@@ -174,11 +187,16 @@ class Rescorer(Rescoring):
         removed = self._remove(
             nbest(listed, weights, self.paths) if approximate else listed, weights
         )
-        bare = removed.lattice
+        bare = self.viewer.as_hypotheses(removed.lattice)
         if not bare.num_arcs:
             return removed
+        if bare is not removed.lattice:  # other pieces may make the same words
+            bare = nbest(bare, weights, self.paths)
         paths = list_paths(bare)
-        sentences = [[fold_case(word, self.case) for word in bare.words_of(path)] for path in paths]
+        sentences = [
+            [fold_case(word, self.case, self.language) for word in bare.words_of(path)]
+            for path in paths
+        ]
         log_probs = checked_sentence_scores(model, sentences)
         graph = bare.graph.copy()
         graph[[path[-1] for path in paths]] -= log_probs
@@ -186,14 +204,14 @@ class Rescorer(Rescoring):
         return Rescored(replace(bare, graph=graph), approximate, words, 0, removed.unexplained)
 
 
+def view_of(model: BaseModel, case: str, language: str) -> View | None:
+    """A model that takes any string sees words as they are written."""
+    known = model.vocabulary
+    return None if known is None else View(known, model.word_weights, case, language)
+
+
 def explain_model_error(key: str, error: ModelError) -> RescorerError:
     return usage_error(f"In utterance {key}, {error}. Mend the model; --debug shows where.")
-
-
-def list_paths(lattice: Lattice) -> list[np.ndarray]:
-    """The arcs of each path of an N-best list that has no repeated strings."""
-    free = np.zeros(lattice.num_arcs, np.float32)
-    return split_paths(*nbest_arcs(lattice, free, int(lattice.first_arc[1])))
 
 
 def _apply(lattice: Lattice, step: Expansion, cost: Floats) -> Lattice:

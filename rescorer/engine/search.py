@@ -56,6 +56,12 @@ def nbest_arcs(lattice: Lattice, costs: Floats, count: int) -> tuple[Ints, Ints]
     return _core.nbest(lattice.first_arc, lattice.target, lattice.word, costs, count)
 
 
+def list_paths(lattice: Lattice) -> list[Array]:
+    """The arcs of each path of an N-best list, repeated strings aside."""
+    free = np.zeros(lattice.num_arcs, np.float32)
+    return split_paths(*nbest_arcs(lattice, free, int(lattice.first_arc[1])))
+
+
 def nbest(lattice: Lattice, weights: Weights, count: int) -> Lattice:
     """Those paths as a list, best first."""
     if not lattice.num_arcs:

@@ -1,18 +1,21 @@
-"""Error counts, and what counts as the same word."""
+"""Error counts and alignments."""
 
 import operator
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import chain, repeat
+from dataclasses import astuple, dataclass
+from itertools import repeat, starmap
 from typing import Any
 
 import numpy as np
 
 from rescorer import _core
+from rescorer.evaluate.networks import Pair, align_readings
 from rescorer.support.arrays import Ints
-from rescorer.text.vocabulary import encode, fold_case, split_words
+from rescorer.text.alternatives import Alternatives
+from rescorer.text.normalizer import Normalizer
+from rescorer.text.vocabulary import encode, split_words
 
-_MARKERS = frozenset(("<s>", "</s>"))
+_LONG = 2000  # words
 
 
 @dataclass(frozen=True)
@@ -65,42 +68,7 @@ class ErrorRate:
         }
 
 
-@dataclass(frozen=True)
-class Normalizer:
-    """Turns words into the units that are compared."""
-
-    case: str = "keep"
-    unit: str = "word"
-    ignore: frozenset[str] = frozenset()
-
-    def __post_init__(self) -> None:
-        folded = {fold_case(word, self.case) for word in self.ignore | _MARKERS}
-        object.__setattr__(self, "ignore", frozenset(folded))
-
-    def __call__(self, words: Sequence[str]) -> Sequence[str]:
-        if self.case in ("lower", "upper"):
-            words = list(map(getattr(str, self.case), words))
-        if not self.ignore.isdisjoint(words):
-            words = [word for word in words if word not in self.ignore]
-        return list(chain.from_iterable(map(_characters, words))) if self.unit == "char" else words
-
-    def lines(self, text: str) -> str:
-        """Normalises each line of a text. Most texts need nothing done."""
-        if (
-            self.unit == "word"
-            and self.case not in ("lower", "upper")
-            and not any(word in text for word in self.ignore)
-        ):
-            return text
-        return "\n".join(" ".join(self(split_words(line))) for line in text.split("\n"))
-
-
-def _characters(word: str) -> Iterable[str]:
-    """Tokens such as <unk> and [noise] stay whole, as in Kaldi's scoring of characters."""
-    return [word] if word[:1] + word[-1:] in ("<>", "[]") else word
-
-
-def number_units(reference: Sequence[str], others: Iterable[str]) -> tuple[Ints, Ints]:
+def _number_units(reference: Sequence[str], others: Iterable[str]) -> tuple[Ints, Ints]:
     """Ids from 1 for the reference's units. Any other unit is −1, which matches nothing."""
     ids = dict(zip(reference, range(1, len(reference) + 1), strict=True))
     return (
@@ -109,27 +77,57 @@ def number_units(reference: Sequence[str], others: Iterable[str]) -> tuple[Ints,
     )
 
 
-def count_errors(reference: Sequence[str], hypotheses: Sequence[Sequence[str]]) -> Ints:
-    """A row of insertions, deletions and substitutions for each hypothesis, as compute-wer's."""
-    return count_line_errors(reference, "\n".join(map(" ".join, hypotheses)))[: len(hypotheses)]
+def _need_networks(*sides: Sequence[str]) -> bool:
+    """A whole recording with one reading is too long to be aligned as sclite does it."""
+    marked = [side for side in sides if isinstance(side, Alternatives)]
+    is_short = min(map(len, sides)) < _LONG
+    return bool(marked) and (is_short or any(side.has_choice for side in marked))
 
 
-def count_line_errors(reference: Sequence[str], lines: str) -> Ints:
-    """The same for hypotheses that stand one on each line."""
-    return _core.count_errors(encode(" ".join(reference)), encode(lines + "\n")).reshape(-1, 3)
+def count_lines(reference: Sequence[str], lines: str, normalize: Normalizer) -> Ints:
+    """For the hypothesis on each line, a row: insertions, deletions, substitutions and the words
+    of the reference, which depend on the hypothesis where it has alternatives."""
+    if isinstance(reference, Alternatives) or normalize.may_give_alternatives:
+        rates = (error_rate(reference, normalize(split_words(line))) for line in lines.split("\n"))
+        return np.array([astuple(rate)[:4] for rate in rates], np.int32)
+    return _count(reference, normalize.lines(lines))
+
+
+def _count(reference: Sequence[str], lines: str) -> Ints:
+    return _core.count_errors(encode(" ".join(reference)), encode(lines + "\n")).reshape(-1, 4)
 
 
 def error_rate(reference: Sequence[str], hypothesis: Sequence[str]) -> ErrorRate:
-    insertions, deletions, substitutions = count_errors(reference, [hypothesis])[0].tolist()
-    return ErrorRate(insertions, deletions, substitutions, len(reference), 1)
+    """As Kaldi's compute-wer counts, or as sclite where there are alternatives."""
+    if not _need_networks(reference, hypothesis):
+        return ErrorRate(*_count(reference, " ".join(hypothesis))[0].tolist(), 1)  # type: ignore[call-arg]
+    pairs = align_readings(reference, hypothesis)
+    insertions = sum(pair.wanted is None for pair in pairs)
+    deletions = sum(pair.given is None and not pair.is_omitted for pair in pairs)
+    substitutions = sum(None not in pair and pair.wanted != pair.given for pair in pairs)
+    return ErrorRate(insertions, deletions, substitutions, len(pairs) - insertions, 1)
+
+
+def counted_pairs(reference: Sequence[str], hypothesis: Sequence[str]) -> list[Pair]:
+    """The alignment that `error_rate` counts."""
+    if _need_networks(reference, hypothesis):
+        return align_readings(reference, hypothesis)
+    return list(starmap(Pair, _pairs(reference, hypothesis, True)))
 
 
 def align(
     reference: Sequence[str], hypothesis: Sequence[str]
 ) -> list[tuple[str | None, str | None]]:
-    """Pairs of units, with None for a gap, as Kaldi's align-text pairs them."""
-    left, right = _core.align(*number_units(reference, hypothesis))
-    return [
-        (reference[r] if r >= 0 else None, hypothesis[h] if h >= 0 else None)
-        for r, h in zip(left.tolist(), right.tolist(), strict=True)
-    ]
+    """Pairs of units, with None for a gap, as Kaldi's align-text pairs them. Of alternatives, the
+    nearest are taken."""
+    if _need_networks(reference, hypothesis):
+        return [p[:2] for p in align_readings(reference, hypothesis) if not p.is_omitted]
+    return _pairs(reference, hypothesis, False)
+
+
+def _pairs(
+    reference: Sequence[str], hypothesis: Sequence[str], as_counted: bool
+) -> list[tuple[str | None, str | None]]:
+    left, right = _core.align(*_number_units(reference, hypothesis), as_counted)
+    wanted, given = [*reference, None], [*hypothesis, None]
+    return [(wanted[r], given[h]) for r, h in zip(left.tolist(), right.tolist(), strict=True)]

@@ -13,7 +13,7 @@ class Decoded:
 
     texts: str  # the distinct hypotheses, one a line
     choice: Ints  # which each grid point takes
-    errors: Ints | None  # insertions, deletions and substitutions of each distinct hypothesis
+    errors: Ints | None  # of each distinct hypothesis, as `count_lines` gives them
 
     def text(self, point: int) -> str:
         return self.texts.split("\n")[self.choice[point]]

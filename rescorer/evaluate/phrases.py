@@ -1,11 +1,11 @@
 """How well the words and phrases of a list are recognised."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from rescorer.evaluate.error_rate import Normalizer
+from rescorer.text.normalizer import Normalizer
 from rescorer.text.vocabulary import split_words
 
 
@@ -29,6 +29,32 @@ class PhraseCounts:
         return {**vars(self), "recall": self.recall, "precision": self.precision}
 
 
+class PhraseFinder:
+    """Finds the entries of a list in text that is normalised already."""
+
+    def __init__(self, phrases: Iterable[Sequence[str]], normalize: Normalizer) -> None:
+        self._form = normalize.listed_form
+        self._listed = {tuple(map(self._form, normalize(p, True))) for p in phrases} - {()}
+        self._lengths: dict[str, set[int]] = {}
+        for phrase in self._listed:
+            self._lengths.setdefault(phrase[0], set()).add(len(phrase))
+
+    def find(self, words: Sequence[str]) -> Iterator[tuple[int, tuple[str, ...]]]:
+        """Where each occurrence starts, and its phrase."""
+        forms = tuple(map(self._form, words))
+        for start, form in enumerate(forms):
+            for length in self._lengths.get(form, ()):
+                span = forms[start : start + length]
+                if len(span) == length and span in self._listed:
+                    yield start, span
+
+    def covered(self, words: Sequence[str]) -> list[bool]:
+        inside = [False] * len(words)
+        for start, phrase in self.find(words):
+            inside[start : start + len(phrase)] = [True] * len(phrase)
+        return inside
+
+
 def count_phrases(
     phrases: Iterable[Sequence[str]],
     references: Mapping[str, Sequence[str]],
@@ -38,31 +64,13 @@ def count_phrases(
     """Counts over all of `references`, which are normalised already.
 
     A phrase is found as often as both the reference and the hypothesis of an utterance have it.
-    Each further time in the hypothesis is a false alarm. A list may be in another case than the
-    transcripts, so case counts only where it is to be kept.
+    Each further time in the hypothesis is a false alarm.
     """
-
-    def fold(words: Sequence[str]) -> tuple[str, ...]:
-        return tuple(words if normalize.case == "keep" else map(str.lower, words))
-
-    listed = {fold(normalize(phrase)) for phrase in phrases} - {()}
-    lengths: dict[str, set[int]] = {}
-    for phrase in listed:
-        lengths.setdefault(phrase[0], set()).add(len(phrase))
-
-    def spot(words: Sequence[str]) -> Counter[tuple[str, ...]]:
-        words = fold(words)
-        spans = (
-            words[start : start + length]
-            for start, word in enumerate(words)
-            for length in lengths.get(word, ())
-            if start + length <= len(words)
-        )
-        return Counter(span for span in spans if span in listed)
-
+    finder = PhraseFinder(phrases, normalize)
     occurrences = found = claimed = 0
     for key, reference in references.items():
-        said, heard = spot(reference), spot(normalize(split_words(hypotheses.get(key, ""))))
+        sides = reference, normalize(split_words(hypotheses.get(key, "")))
+        said, heard = (Counter(phrase for _, phrase in finder.find(side)) for side in sides)
         occurrences += said.total()
         found += (said & heard).total()
         claimed += heard.total()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rescorer.engine.weights import Grid
-from rescorer.evaluate.error_rate import ErrorRate
+from rescorer.evaluate.error_rate import ErrorRate, error_rate
 from rescorer.evaluate.outcome import Decoded, Outcome
 
 if TYPE_CHECKING:
@@ -45,6 +45,8 @@ class Result:
     oov_rate: float | None = None  # per cent of the input's word arcs that the model lacks
     unit: str = "word"
     phrases: "PhraseCounts | None" = None  # on the list of a boosted model
+    keywords: ErrorRate | None = None  # the errors on listed words
+    other_words: ErrorRate | None = None  # and the rest of them
 
     @property
     def wer(self) -> float | None:
@@ -71,6 +73,9 @@ class Result:
         result["grid"] = [{**point.to_dict(), **common} for point in self.grid]
         if self.phrases is not None:
             result["phrases"] = self.phrases.to_dict()
+        if self.keywords is not None and self.other_words is not None:
+            result["keywords"] = self.keywords.to_dict()
+            result["other_words"] = self.other_words.to_dict()
         if self.oracle is not None:
             result["oracle"] = self.oracle.to_dict()
             result["subsets"] = {name: counts.to_dict() for name, counts in self.subsets.items()}
@@ -97,10 +102,7 @@ def summarize(
     failed = {outcome.key: outcome.failure for outcome in outcomes if outcome.failure is not None}
     answered = {outcome.key for outcome in done}
     missing = [key for key in references if key not in answered]
-    unanswered = {
-        key: ErrorRate(0, len(references[key]), 0, len(references[key]), 1)
-        for key in (missing if mode == "all" else ())
-    }
+    unanswered = {key: error_rate(references[key], ()) for key in missing if mode == "all"}
     oracle = {o.key: o.oracle for o in done if o.oracle is not None}
     if oracle:
         oracle |= unanswered
@@ -136,18 +138,17 @@ def _score_grid(
     unanswered: Mapping[str, ErrorRate],
 ) -> tuple[list[GridPoint], int, dict[str, ErrorRate]]:
     scored = {key: (d.errors, d.choice) for key, d in decoded.items() if d.errors is not None}
-    totals = np.zeros((len(grid.points), 3), np.int64)
+    totals = np.zeros((len(grid.points), 4), np.int64)
     for errors, choice in scored.values():
         totals += errors[choice]
-    size = ErrorRate(0, 0, 0, sum(len(references[key]) for key in scored), len(scored))
-    size = sum(unanswered.values(), size)
+    size = sum(unanswered.values(), ErrorRate(utterances=len(scored)))
     points = [
         GridPoint(p.lmwt, p.wip, dict(p.extras), ErrorRate(*row) + size if references else None)
         for p, row in zip(grid.points, totals.tolist(), strict=True)
     ]
-    best = int(totals.sum(1).argmin()) if scored else grid.default
+    best = int(totals[:, :3].sum(1).argmin()) if scored else grid.default
     rates = {
-        key: ErrorRate(*errors[choice[best]].tolist(), len(references[key]), 1)  # type: ignore[call-arg]
+        key: ErrorRate(*errors[choice[best]].tolist(), 1)  # type: ignore[call-arg]
         for key, (errors, choice) in scored.items()
     }
     return points, best, {**rates, **unanswered}

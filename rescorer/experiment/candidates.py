@@ -43,7 +43,7 @@ def list_candidates(
         linear["words"] = -_WORD_COST - sum(weights[c.name] * c.usual for c in used if not c.mixed)
         return Combination({c.name: weights[c.name] / total for c in used if c.mixed}, linear)
 
-    order, is_pooled = general.ngrams.order, has_domains and components.from_text
+    order, is_pooled = general.ngrams.order, components.is_pooled
     titles = {NGRAM: f"{order}-gram of all the text" if is_pooled else f"general {order}-gram"}
     names = list(dict.fromkeys(column.candidate for column in columns))
     return [

@@ -35,11 +35,11 @@ class Components:
     general: Domain
     domains: Mapping[str, Domain]
     trained: Mapping[str, Any]  # by the columns' own trainers
-    from_text: bool  # whether the background was text, which the domains' is then pooled with
+    is_pooled: bool  # whether the general models have learnt from the domains' text
 
 
 def train_components(
-    background: Corpus | NgramModel,
+    background: Corpus | NgramModel | None,
     texts: Mapping[str, Corpus],
     quick: bool,
     steps: Steps,
@@ -47,7 +47,9 @@ def train_components(
 ) -> Components:
     """The general models learn from all the text there is, and each domain's from its own."""
     corpora = [*([background] if isinstance(background, Corpus) else []), *texts.values()]
-    vocabulary = background.vocabulary.extended(
+    if background is None and len(texts) == 1:
+        texts = {}  # its models would be the general ones again
+    vocabulary = (background or corpora[0]).vocabulary.extended(
         w for text in texts.values() for w in text.vocabulary
     )
     pooled = Corpus.concatenate(corpora).over(vocabulary) if corpora else None
@@ -94,7 +96,9 @@ def train_components(
     trained = {
         c.name: models[c.name] for c in COLUMNS if c.train and models.get(c.name) is not None
     }
-    return Components(general, domains, trained, given is None)
+    return Components(
+        general, domains, trained, given is None and (bool(domains) or not background)
+    )
 
 
 def _normalized(shares: Doubles) -> Floats:

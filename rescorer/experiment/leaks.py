@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from rescorer.text.corpus import Corpus
-from rescorer.text.vocabulary import END, START, UNKNOWN, fold_case
+from rescorer.text.vocabulary import END, START, UNKNOWN
 
 _TELLING = 8  # words; a shorter sentence may well recur by chance
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
@@ -29,14 +29,12 @@ def shared_utterances(
 def leaked_references(
     text: Corpus, text_name: str, references: References, set_name: str
 ) -> list[str]:
-    """Looks for references of which nearly every run of eight words is in the text."""
+    """Looks for references of which nearly every run of eight words is in the text. They are
+    written in its style already."""
     long = {key: words for key, words in references.items() if len(words) >= _TELLING}
     if not long:
         return []
-    case = text.vocabulary.casing or "keep"
-    spoken = [
-        text.vocabulary.ids((fold_case(w, case) for w in words), UNKNOWN) for words in long.values()
-    ]
+    spoken = [text.vocabulary.ids(words, UNKNOWN) for words in long.values()]
     runs = list(map(_hash_runs, spoken))
     wanted = np.unique(np.concatenate(runs))
     written = _hash_runs(text.tokens[(text.tokens != START) & (text.tokens != END)])

@@ -98,6 +98,7 @@ class _AlsoDecoding(Rescoring):
 
     def __init__(self, rescorer: SystemRescorer, others: Sequence[Trial]) -> None:
         self.rescorer, self.model, self.others = rescorer, rescorer.model, others
+        self.viewer = rescorer.viewer
         self.hypotheses: dict[str, list[list[str]]] = {}
 
     def __call__(

@@ -1,12 +1,14 @@
 """`auto`'s dev and test sets: their first pass, and what they must not share."""
 
-from collections.abc import Sequence
+from functools import cache
+from itertools import chain
 
 from rescorer.engine.weights import Grid, Weights
 from rescorer.evaluate.result import summarize
 from rescorer.experiment.candidates import FIRST_PASS, first_pass_combination
 from rescorer.experiment.leaks import leaked_references, shared_utterances
 from rescorer.experiment.selection import Trial
+from rescorer.experiment.texts import Texts
 from rescorer.run.decoding import Decoding
 from rescorer.run.references import refuse_disjoint
 from rescorer.run.sets import UtteranceSet
@@ -59,6 +61,8 @@ def best_first_pass(
     warnings = shared_utterances(
         {o.key for o in outcomes}, test_ids, dev.references, test.references
     )
+    heard = {o.key: o.decoded.text(pipeline.grid.default) for o in outcomes if o.decoded}
+    warnings += filter(None, [dev.spelling_warning(heard)])
     if trial.dev and trial.dev.words < _FEWEST_DEV_WORDS:
         warnings.append(
             f"The dev set has only {trial.dev.words} words, so its choices are mostly chance. "
@@ -77,17 +81,21 @@ def language_weight(test: UtteranceSet, decoding: Decoding, first_pass: Trial) -
     return grid.default_point.lmwt or 1.0
 
 
-def find_leaks(
-    general: object, domains: Sequence[Corpus], dev: UtteranceSet | None, test: UtteranceSet
-) -> list[str]:
-    texts = {
+def find_leaks(texts: Texts, dev: UtteranceSet | None, test: UtteranceSet) -> list[str]:
+    domains, spell = list(texts.domains.values()), cache(texts.target.speller())
+    sets = {
+        name: {key: list(chain(*map(spell, words))) for key, words in part.written.items()}
+        for name, part in (("dev", dev), ("test", test))
+        if part is not None
+    }
+    named = {
         "domain text": Corpus.concatenate(domains) if domains else None,
-        "background text": general,
+        "background text": texts.general,
     }
     return [
         warning
-        for text_name, text in texts.items()
-        for set_name, part in (("dev", dev), ("test", test))
-        if isinstance(text, Corpus) and part is not None
-        for warning in leaked_references(text, text_name, part.references, set_name)
+        for text_name, text in named.items()
+        if isinstance(text, Corpus)
+        for set_name, references in sets.items()
+        for warning in leaked_references(text, text_name, references, set_name)
     ]

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, Protocol
 
 from rescorer.files.input import Input
 from rescorer.files.output import open_output
+from rescorer.formats.segments import Segment
 from rescorer.formats.symbols import SymbolTable
 from rescorer.lattice import FRAME_SHIFT, Failure, Lattice
 from rescorer.support.arguments import PathLike
@@ -30,6 +31,7 @@ class FormatOptions:
     archives: int = 1  # how many the input has, for writers that keep them apart
     scores: Mapping[str, PathLike] = field(default_factory=dict)  # tables of extra costs
     known_ids: set[str] = field(default_factory=set)  # the references', to settle ambiguous ids
+    segments: list[Segment] = field(default_factory=list)  # the references', to cut a CTM by
     said: set[str] = field(default_factory=set)
 
     def say_once(self, message: str) -> None:

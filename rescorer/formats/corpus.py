@@ -1,26 +1,39 @@
-"""Training text: one sentence a line, with a blank line between documents."""
+"""Text to learn from: files, folders and word lists, as they are written."""
 
 import os
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence, Set
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from rescorer import _core
 from rescorer.files.input import Input
+from rescorer.files.output import suffix_of
 from rescorer.formats.models.detect import model_format
 from rescorer.formats.registry import detected
 from rescorer.support.arguments import PathLike, is_path
 from rescorer.support.arrays import Ints, starts_of
-from rescorer.support.errors import input_error, log, type_error, usage_error
-from rescorer.text.corpus import Corpus
+from rescorer.support.errors import (
+    RescorerError,
+    input_error,
+    log,
+    type_error,
+    usage_error,
+    with_flags,
+)
+from rescorer.text.case import fold_case
+from rescorer.text.corpus import Corpus, Files
 from rescorer.text.sentences import Text, is_sentences, words_of
-from rescorer.text.vocabulary import Vocabulary, encode, fold_case, split_words
+from rescorer.text.vocabulary import Vocabulary, encode, split_words
+
+if TYPE_CHECKING:
+    from rescorer.formats.documents.detect import DocumentFormat
 
 _LINE_END = -1
+_TABLES = (".csv", ".tsv", ".json", ".jsonl")
 
 
 def text_files(location: PathLike) -> list[PathLike]:
@@ -44,12 +57,23 @@ def text_files(location: PathLike) -> list[PathLike]:
     return files
 
 
+class FolderInput(Input):
+    """A file that was found in a folder. One that cannot be read is skipped."""
+
+
+def text_inputs(location: PathLike, encoding: str | None) -> list[Input]:
+    if not os.path.isdir(location):
+        return [Input(file, encoding) for file in text_files(location)]
+    return [FolderInput(file, encoding, commands=False) for file in text_files(location)]
+
+
 def read_corpus(
     texts: Sequence[Text | Input],
     encoding: str | None = None,
     case: str = "auto",
     ids: bool | None = None,
     name: str = "text",
+    language: str = "en",
 ) -> Corpus:
     """Reads files, folders and word lists into one corpus. Each starts a new document.
 
@@ -64,7 +88,13 @@ def read_corpus(
             parts.append(_read_files(list(group), encoding, ids))
         else:
             parts += [_from_word_lists(text, name) for text in group]
-    return Corpus.concatenate([part.folded(case) for part in parts])
+    return Corpus.concatenate([part.folded(case, language) for part in parts])
+
+
+def name_of(texts: Sequence[object], otherwise: str) -> str:
+    """For messages about all of these texts."""
+    first = texts[0].name if isinstance(texts[0], Input) else texts[0]
+    return f"{first}{' and the rest' * (len(texts) > 1)}" if is_path(first) else otherwise
 
 
 def _from_word_lists(text: Any, name: str) -> Corpus:
@@ -80,26 +110,69 @@ def _from_word_lists(text: Any, name: str) -> Corpus:
 
 def _read_files(locations: Sequence[Any], encoding: str | None, ids: bool | None) -> Corpus:
     files = [
-        file if isinstance(file, Input) else Input(file, encoding)
+        file
         for location in locations
-        for file in ([location] if isinstance(location, Input) else text_files(location))
+        for file in ([location] if isinstance(location, Input) else text_inputs(location, encoding))
     ]
     table = _core.WordTable(b"<s>\n</s>\n<S>\n</S>\n")
-    tokens: list[Ints] = []
-    gaps: list[Ints] = []
+    read: list[_File] = []
+    skipped: list[RescorerError] = []
     for file in files:
-        _check_kind(file, ids)
-        gap = True
-        for chunk in _chunks(file, ids):
-            sentences, after_gap, gap = _mark_sentences(table.encode(chunk), gap)
-            tokens.append(sentences)
-            gaps.append(after_gap)
-    if not sum(map(len, tokens)):
+        try:
+            read.append(_read_file(file, table, ids))
+        except RescorerError as error:
+            if not isinstance(file, FolderInput):
+                raise
+            skipped.append(error)
+    read = [part for part in read if part.lines]
+    if not read:
         names = ", ".join(file.name for file in files[:3]) or "The text"
-        raise input_error(names, None, "there are no words", "Give text with one sentence a line")
+        remedy = "Give text with one sentence a line"
+        raise skipped[0] if skipped else input_error(names, None, "there are no words", remedy)
+    for reason in skipped:
+        log.warning("Skipped %s", with_flags(reason))
     vocabulary, numbers = Vocabulary.for_model(Vocabulary.from_lines(table.joined()).words)
-    document = np.cumsum(np.concatenate(gaps), dtype=np.int32) - 1
-    return Corpus(vocabulary, np.concatenate([numbers.take(part) for part in tokens]), document)
+    document = np.cumsum(np.concatenate([g for part in read for g in part.gaps]), dtype=np.int32)
+    tokens = np.concatenate([numbers.take(chunk) for part in read for chunk in part.tokens])
+    layout = Files(
+        starts_of(np.array([part.lines for part in read])), np.array([p.may_wrap for p in read])
+    )
+    corpus = Corpus(vocabulary, tokens, document - 1, None, layout)
+    return corpus.trimmed() if skipped else corpus
+
+
+class _File(NamedTuple):
+    tokens: list[Ints]
+    gaps: list[Ints]  # whether each sentence starts a document
+    lines: int
+    may_wrap: bool
+
+
+def _read_file(file: Input, table: _core.WordTable, ids: bool | None) -> _File:
+    kind = None if model_format(file) else document_format(file)
+    if kind is not None and kind.name == "table" and ids is not None:
+        # --ids reads it as transcripts, and --no-ids is for prose that only looks like a table.
+        is_prose = not (ids or suffix_of(file.name) in _TABLES)
+        kind = None if is_prose or (ids and detected(file)) else kind
+    if kind is None:
+        _check_kind(file, ids)
+        chunks = _chunks(file, ids)
+    else:
+        lines = (" ".join(words_of(line, "text")) for line in kind.read(file))
+        chunks = [encode("\n".join(filter(None, lines)) + "\n")]
+    tokens, gaps, gap = [], [], True
+    for chunk in chunks:
+        sentences, after_gap, gap = _mark_sentences(table.encode(chunk), gap)
+        tokens.append(sentences)
+        gaps.append(after_gap)
+    return _File(tokens, gaps, sum(map(len, gaps)), kind.may_wrap if kind else not ids)
+
+
+def document_format(file: Input) -> "DocumentFormat | None":
+    """The readers are imported only by those who learn from text."""
+    from rescorer.formats.documents import detect
+
+    return detect.document_format(file)
 
 
 def _mark_sentences(ids: Ints, gap: bool) -> tuple[Ints, Ints, bool]:
@@ -119,7 +192,10 @@ def _mark_sentences(ids: Ints, gap: bool) -> tuple[Ints, Ints, bool]:
 
 def starts_with_ids(file: Input) -> bool:
     """Whether the lines start with distinct tokens that hold digits, as in Kaldi's `text`."""
-    lines = file.text_head().split("\n")
+    try:
+        lines = file.text_head().split("\n")
+    except RescorerError:
+        return False  # its reader will say what is wrong
     rows = [row for row in map(split_words, lines[:-1][:200] or lines) if row]
     firsts = [row[0] for row in rows]
     return (
@@ -158,19 +234,6 @@ def _chunks(file: Input, ids: bool | None) -> Iterable[bytes]:
 
     lines = (" ".join(words) + "\n" for words in parse_transcripts(file).values() if words)
     return [encode("".join(lines) or "\n")]
-
-
-def match_case(corpus: Corpus, vocabulary: Vocabulary | None, case: str, name: object) -> Corpus:
-    """Folds text to a model's case, where one is all upper case and the other all lower."""
-    wanted = None if vocabulary is None else vocabulary.casing
-    if wanted is None or case == "keep" or corpus.vocabulary.casing in (wanted, None):
-        return corpus
-    if case == "auto":
-        log.warning(
-            "%s is in %s case and the model in %s case, so the text is read as %s case. "
-            "--case keep turns that off.", name, corpus.vocabulary.casing, wanted, wanted,
-        )  # fmt: skip
-    return corpus.folded(wanted)
 
 
 def read_word_list(location: PathLike, encoding: str | None = None) -> list[str]:

@@ -18,11 +18,13 @@ from rescorer.formats.kaldi import layout as kaldi
 from rescorer.formats.kaldi.reader import script_targets
 from rescorer.formats.kaldi.writer import open_archive
 from rescorer.formats.registry import all_formats, format_named
+from rescorer.formats.segments import Segment
 from rescorer.formats.symbols import read_symbols
 from rescorer.formats.transcripts.detect import find_text_files
 from rescorer.lattice import Failure, Lattice
 from rescorer.support.arguments import PathLike
 from rescorer.support.errors import RescorerError, input_error, log, usage_error
+from rescorer.text.pieces import Marks, scheme_for
 
 _ARCHIVES = ("kaldi", "kaldi-text", "kaldi-scp", "kaldi-dir", "memory")
 
@@ -71,9 +73,18 @@ class Source:
     def __iter__(self) -> Iterator[Lattice | Failure]:
         return (item for _, item in self.numbered())
 
-    def expect(self, keys: Iterable[str]) -> None:
-        """Tells the readers the references' ids, for files that could be named in two ways."""
+    def expect(self, keys: Iterable[str], segments: Iterable[Segment] = ()) -> None:
+        """Tells the readers the references' ids and times, for files that could be named or cut
+        in more than one way."""
         self.options.known_ids.update(keys)
+        self.options.segments.extend(segments)
+
+    def for_words(self, marks: Marks) -> "Source":
+        """For writers, which cannot number joined words by a table of their pieces."""
+        table = self.options.words
+        if table is None or scheme_for(table, marks) is None:
+            return self
+        return replace(self, options=replace(self.options, words=None))
 
     @property
     def files(self) -> list[str]:

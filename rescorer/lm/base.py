@@ -51,6 +51,16 @@ class BaseModel(LanguageModel):
         """Whether `to_ngram` scores as the model does."""
         return True
 
+    def word_weights(self) -> Array | None:
+        """How likely each word of its vocabulary is, if that is known."""
+        return None
+
+    def word_shares(self) -> dict[str, float]:
+        """The evidence for how it writes its words."""
+        from rescorer.text.style import shares_of
+
+        return {} if self.vocabulary is None else shares_of(self.vocabulary, self.word_weights())
+
     def for_utterance(self, earlier: Sequence[Sequence[str]]) -> Any:
         """The model to use after the earlier utterances of a recording."""
         return self
@@ -108,6 +118,11 @@ class WordModel(BaseModel):
     def unigrams(self) -> Floats | None:
         """Each word's log probability, for a model that can be mixed."""
         return None
+
+    def word_weights(self) -> Array | None:
+        return (
+            None if self.unigrams is None else np.exp(self.unigrams.clip(LOG_ZERO, 0), dtype=float)
+        )
 
     @cached_property
     def unknown_offset(self) -> float:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 from rescorer.support.errors import type_error, usage_error
+from rescorer.text.case import caseless
 from rescorer.text.sentences import Sentence, words_of
 
 
@@ -47,10 +48,10 @@ class LanguageModel(ABC):
         if not isinstance(word, str):
             raise type_error("word", word, "a string")
         asked, before = words_of(word, "word"), words_of(history, "history")
-        if len(asked) != 1 or asked[0].lower() == "<s>":
+        if len(asked) != 1 or caseless(asked[0]) == "<s>":
             raise usage_error(f"`word` is {word!r}. Give one word, or </s>; `score` takes more.")
         words = _between_markers([*before, *asked], "history")
-        return self._log_prob(words, ends=asked[0].lower() == "</s>")
+        return self._log_prob(words, ends=caseless(asked[0]) == "</s>")
 
     def __contains__(self, word: object) -> bool:
         if not isinstance(word, str):

@@ -10,8 +10,9 @@ from rescorer.methods.inputs import AdaptationData, TextOrModel
 from rescorer.support import limits
 from rescorer.support.arguments import is_path
 from rescorer.support.errors import check_range, input_error, log, usage_error
+from rescorer.text.case import as_listed
 from rescorer.text.sentences import words_of
-from rescorer.text.vocabulary import BOUNDARIES, EPSILON, UNKNOWN_SPELLINGS, Vocabulary, fold_case
+from rescorer.text.vocabulary import BOUNDARIES, EPSILON, UNKNOWN_SPELLINGS, Vocabulary
 
 _MARKERS = BOUNDARIES | {*UNKNOWN_SPELLINGS, EPSILON}
 UNUSED = ("dev", "ids", "utt2doc")  # of the options that all methods share
@@ -50,7 +51,9 @@ def adapt(
     for item in data.domains:
         for name, entry in _entries(item, known):
             _check(name, entry)
-            phrase = tuple(_respell(word, known, data.case) for word in entry.words)
+            phrase = tuple(
+                as_listed(word, known.__contains__, known.casing, data.case) for word in entry.words
+            )
             weights[phrase] = weight if entry.weight is None else entry.weight
     new = list(dict.fromkeys(w for phrase in weights for w in phrase if w not in known))
     if new:
@@ -89,10 +92,3 @@ def _check(name: str, entry: Entry) -> None:
     if entry.weight is not None and not abs(entry.weight) <= MOST_WEIGHT:
         remedy = f"Give one from {-MOST_WEIGHT:g} to {MOST_WEIGHT:g}; it is a natural logarithm"
         raise input_error(name, entry.line, f"the weight is {entry.weight:g}", remedy)
-
-
-def _respell(word: str, known: Vocabulary, case: str) -> str:
-    """Lists are written as people write names, so `auto` gives them the background's case."""
-    if case == "auto":
-        return word if word in known else fold_case(word, known.casing or "keep")
-    return fold_case(word, case)

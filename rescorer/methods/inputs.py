@@ -9,7 +9,7 @@ import numpy as np
 
 from rescorer.files.input import Input
 from rescorer.files.specifiers import parse_specifier
-from rescorer.formats.corpus import match_case, read_corpus, starts_with_ids, text_files
+from rescorer.formats.corpus import document_format, read_corpus, starts_with_ids, text_inputs
 from rescorer.formats.models.detect import as_ngram, model_format, output_format
 from rescorer.formats.symbols import SymbolTable
 from rescorer.lm.ngram import NgramModel
@@ -20,8 +20,12 @@ from rescorer.run.models import is_model_name, resolve_model
 from rescorer.support import limits
 from rescorer.support.arguments import PathLike, as_list, is_path
 from rescorer.support.errors import check_range, input_error, log, usage_error
+from rescorer.text.case import SINGLE
 from rescorer.text.corpus import Corpus
+from rescorer.text.pieces import scheme_in
+from rescorer.text.preparation import Recogniser, Target, match_case, prepared, shares_of_text
 from rescorer.text.sentences import as_texts, is_sentences
+from rescorer.text.style import shares_in
 from rescorer.text.vocabulary import Vocabulary
 
 DEFAULT_ORDER = 3
@@ -41,8 +45,10 @@ def hold_out(text: Corpus) -> tuple[Corpus, Corpus] | None:
 class TextOrModel:
     """One value of --background, --domain or --dev: a text or a model."""
 
-    def __init__(self, given: Any, option: str, data: "AdaptationData") -> None:
-        self.given, self.option, self._data = given, option, data
+    def __init__(
+        self, given: Any, option: str, data: "AdaptationData", is_prepared: bool = False
+    ) -> None:
+        self.given, self.option, self._data, self.is_prepared = given, option, data, is_prepared
         self.name = os.fspath(given) if is_path(given) else f"the {option[2:]} in memory"
         self._estimated: dict[int, NgramModel] = {}
 
@@ -51,7 +57,7 @@ class TextOrModel:
         """Its files. A pipe can be opened only once, so every reader gets these."""
         if not is_path(self.given) or is_model_name(self.given) or parse_specifier(self.given):
             return []
-        return [Input(path, self._data.encoding) for path in text_files(self.given)]
+        return text_inputs(self.given, self._data.encoding)
 
     @cached_property
     def is_text(self) -> bool:
@@ -69,8 +75,15 @@ class TextOrModel:
             self.option == "--domain"
             and is_path(self.given)
             and self.is_text
+            and not self._is_document
             and unsupervised.holds_lattices_or_ctm(self.given, self.inputs)
         )
+
+    @property
+    def _is_document(self) -> bool:
+        """A table of hypotheses that --utt2doc groups is not."""
+        kind = document_format(self.inputs[0]) if os.path.isfile(self.given) else None
+        return kind is not None and not (kind.name == "table" and self._data.documents)
 
     @cached_property
     def text(self) -> Corpus:
@@ -78,12 +91,26 @@ class TextOrModel:
             cause = "this is a model, and the method needs text here"
             remedy = f"Give text as {self.option}; mdi and interpolate take a model on either side"
             raise input_error(self.name, None, cause, remedy)
-        data, text = self._data, self._read_text()
-        if data.case in ("lower", "upper"):
-            return text.folded(data.case)
-        if self is data.backgrounds[0]:
-            return text
-        return match_case(text, data.backgrounds[0].vocabulary, data.case, self.name)
+        if isinstance(self.given, Corpus) and self.is_prepared:
+            return self.given
+        data, first = self._data, self._data.backgrounds[0]
+        text = self._read_text().folded(data.case, data.language)
+        if self is first:
+            scheme, known = data.normalize or "none", lambda: shares_in(data.symbols or ())
+            return prepared(text, self.name, scheme, data.language, data.case, known)
+        if data.normalize is None:
+            text = data.target.fitted(text, self.name)
+        elif data.normalize != "none":
+            text = prepared(text, self.name, data.normalize, data.language, data.case, first.shares)
+        if data.case not in SINGLE:
+            text = match_case(text, first.vocabulary, data.case, self.name)
+        if self in data.domains and not self.is_recognised:
+            for warning in data.recogniser.tell_coverage(text):
+                log.warning("%s", warning)
+        return text
+
+    def shares(self) -> dict[str, float]:
+        return shares_of_text(self.text) if self.is_text else self._loaded.word_shares()
 
     def _read_text(self) -> Corpus:
         data = self._data
@@ -129,7 +156,7 @@ class TextOrModel:
 
 
 class AdaptationData:
-    """The arguments of `adapt` that all methods share. Text is in the background's case."""
+    """The arguments of `adapt` that all methods share. Text is in the background's style."""
 
     def __init__(
         self,
@@ -142,7 +169,10 @@ class AdaptationData:
         ids: bool | None = None,
         encoding: str | None = None,
         output: PathLike | None = None,
+        normalize: str | None = None,
+        language: str = "en",
     ) -> None:
+        self.normalize, self.language = normalize, language
         self.words, self.utt2doc, self.output = words, utt2doc, output
         # Whether the model will be written in its back-off form.
         self.is_exported = output is not None and output_format(output) != "rescorer"
@@ -170,6 +200,17 @@ class AdaptationData:
     @cached_property
     def documents(self) -> dict[str, str]:
         return load_table(self.utt2doc, self.encoding)
+
+    @cached_property
+    def target(self) -> Target:
+        return Target.like(self.backgrounds[0].shares, self.language, self.case)
+
+    @cached_property
+    def recogniser(self) -> Recogniser:
+        """Without --words, the background shows at least its alphabet."""
+        known = self.backgrounds[0].vocabulary
+        lexicon = None if self.symbols is None or scheme_in(self.symbols) else self.symbols
+        return Recogniser(known.sample() if known else (), lexicon, self.language, self.case)
 
     def has_ids(self, item: TextOrModel) -> bool | None:
         """--ids is for the texts that look so; if none does, for the domain and the dev text."""
@@ -204,7 +245,8 @@ class AdaptationData:
                 f"This method pools several {items[0].option} texts, but takes only one model. "
                 "Mix the models first, with `rescorer adapt interpolate`."
             )
-        return TextOrModel(Corpus.concatenate([i.text for i in items]), items[0].option, self)
+        text = Corpus.concatenate([item.text for item in items])
+        return TextOrModel(text, items[0].option, self, is_prepared=True)
 
     def dev_text(self) -> Corpus | None:
         return Corpus.concatenate([item.text for item in self.devs]) if self.devs else None

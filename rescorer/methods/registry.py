@@ -34,6 +34,12 @@ def method_names() -> list[str]:
     return list(dict.fromkeys([*own, *plugins.plugin_names(plugins.METHODS)]))
 
 
+def plugin_options(method: str) -> list[str]:
+    if built_in(method) or method not in plugins.plugin_names(plugins.METHODS):
+        return []
+    return list(inspect.signature(plugins.load_plugin(plugins.METHODS, method)).parameters)[2:]
+
+
 def run_method(method: str, data: AdaptationData, options: Mapping[str, Any]) -> Any:
     module = built_in(method)
     if module is None:

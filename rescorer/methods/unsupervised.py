@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -23,7 +24,7 @@ from rescorer.run.decoding import Decoding
 from rescorer.run.inputs import refuse_word_ids
 from rescorer.support import progress
 from rescorer.support.arguments import PathLike
-from rescorer.support.errors import log
+from rescorer.support.errors import RescorerError, log
 from rescorer.support.parallel import ordered_map
 from rescorer.text.corpus import Corpus
 from rescorer.text.vocabulary import BOUNDARIES, EPSILON
@@ -42,7 +43,9 @@ def holds_lattices_or_ctm(location: PathLike, files: Sequence[Input]) -> bool:
     if parse_specifier(location):
         return True
     if os.path.isdir(location):
-        return any(kind.find_parts and kind.find_parts(Path(location)) for kind in all_formats())
+        with suppress(RescorerError):  # a file that cannot be read is skipped as text
+            return any(k.find_parts and k.find_parts(Path(location)) for k in all_formats())
+        return False
     found = next((kind.name for kind in all_formats() if kind.detect and kind.detect(files[0])), "")
     return found not in ("", "text", "trn")
 
@@ -101,7 +104,8 @@ def _decode(location: PathLike | Input, options: FormatOptions) -> Iterator[_Utt
 
 
 def _read_ctm(file: Input) -> Iterator[_Utterance]:
-    for (key, _), words in read_channels(file, confidences=True).items():
+    for (key, _), entries in read_channels(file, confidences=True).items():
+        words = (word for entry in entries for word in entry.words)
         utterance, last_end = _Utterance(key, [], []), None
         for text, start, end, confidence in words:
             if last_end is not None and (start or 0) > last_end + _PAUSE:

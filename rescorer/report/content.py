@@ -3,9 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from rescorer.evaluate.error_rate import ErrorRate, Normalizer
+from rescorer.evaluate.error_rate import ErrorRate
 from rescorer.evaluate.result import GridPoint, Result
 from rescorer.evaluate.significance import Comparison
+from rescorer.text.normalizer import Normalizer
 
 
 @dataclass(frozen=True)

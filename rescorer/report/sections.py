@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rescorer.evaluate.error_rate import ErrorRate
-from rescorer.evaluate.result import GridPoint
+from rescorer.evaluate.result import GridPoint, Result
 from rescorer.evaluate.significance import compare_errors
 from rescorer.report.charts import grid_charts, weights_of
 from rescorer.report.content import MethodRow, Report
@@ -71,9 +71,19 @@ def build_sections(report: Report) -> dict[str, Any]:
         "group_kind": group_kind,
         "group_scale": _scale([group.difference for group in groups]),
         "phrases": result.phrases and {"Before": baseline.phrases, "After": result.phrases},
+        "keywords": _keywords(baseline, result),
         "fixed": fixed,
         "broken": broken,
     }
+
+
+def _keywords(before: Result, after: Result) -> list[Group]:
+    rows = (
+        ("Keywords (B-{})", before.keywords, after.keywords),
+        ("Other words (U-{})", before.other_words, after.other_words),
+    )
+    rate = "CER" if after.unit == "char" else "WER"
+    return [Group(name.format(rate), old, new, None) for name, old, new in rows if old and new]
 
 
 def rank_methods(methods: Sequence[MethodRow]) -> list[MethodRow]:
@@ -198,6 +208,8 @@ def _details(report: Report) -> dict[str, str]:
         if system is not None:
             weights = weights_of(system.best).items()
             details[label] = ", ".join(f"{name} {value:.4g}" for name, value in weights)
+    if report.normalize.scheme != "none":
+        details["Normaliser"] = f"{report.normalize.scheme}, which the words below have passed"
     if result.oov_rate is not None:
         details["Unknown to the model"] = f"{result.oov_rate:.2f}% of the words in the input"
     return details

@@ -53,13 +53,27 @@ def print_result(result: Result) -> None:
             )
     if result.oracle:
         print("oracle " + kaldi_line(result.oracle, result.unit))
+    if result.keywords and not baseline:
+        print_keywords({"": result})
     if result.oov_rate:
         print(f"The model lacks {result.oov_rate:.2f}% of the words in the input.")
     if baseline or result.subsets:
         print()
         print_subsets(result)
+    if result.keywords and baseline:
+        print()
+        print_keywords({"before ": baseline, "after  ": result})
     if baseline and baseline.phrases and result.phrases:
         print_phrases({"before": baseline.phrases, "after": result.phrases})
+
+
+def print_keywords(systems: Mapping[str, Result]) -> None:
+    """B-WER is on the listed words, and U-WER on all others."""
+    for prefix, name in (("B-", "keywords"), ("U-", "other words")):
+        for label, system in systems.items():
+            counts = system.keywords if name == "keywords" else system.other_words
+            assert counts is not None
+            print(f"{label}{kaldi_line(counts, system.unit).replace('%', '%' + prefix)}  {name}")
 
 
 def print_subsets(result: Result) -> None:

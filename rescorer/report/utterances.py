@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from itertools import zip_longest
 
 from rescorer.evaluate.error_rate import align
+from rescorer.text.alternatives import Alternatives
 
 Column = tuple[str, str, str]  # reference, before and after; "" is a gap
 
@@ -13,7 +14,13 @@ Column = tuple[str, str, str]  # reference, before and after; "" is a gap
 def align_three(
     reference: Sequence[str], before: Sequence[str], after: Sequence[str]
 ) -> list[Column]:
-    """Each hypothesis is aligned with the reference alone, so its errors are those counted."""
+    """Each hypothesis is aligned with the reference alone, so its errors are those counted.
+    Of the reference's alternatives, those nearest to `after` are shown."""
+    if isinstance(reference, Alternatives) or isinstance(after, Alternatives):
+        pairs = align(reference, after)
+        reference = [wanted for wanted, _ in pairs if wanted]
+        after = [given for _, given in pairs if given]
+        before = [given for _, given in align(reference, before) if given]
     old, old_extra = _by_position(reference, before)
     new, new_extra = (old, old_extra) if after == before else _by_position(reference, after)
     columns: list[Column] = []
@@ -28,7 +35,7 @@ def align_three(
 
 def align_two(before: Sequence[str], after: Sequence[str]) -> list[Column]:
     """For an utterance with no reference."""
-    return [("", old or "", new or "") for old, new in align(before, after)]
+    return [("", old or "", new or "") for old, new in align(list(before), list(after))]
 
 
 def _by_position(

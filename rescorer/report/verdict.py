@@ -1,6 +1,7 @@
 """A comparison in words, for the terminal and the report alike."""
 
 from rescorer.evaluate.significance import FEWEST_RECORDINGS, Comparison
+from rescorer.text.case import capitalized
 
 
 def verdict(comparison: Comparison, a: str, b: str) -> str:
@@ -10,7 +11,7 @@ def verdict(comparison: Comparison, a: str, b: str) -> str:
     if not comparison.significant:
         return "The difference is not significant at the 5% level: it may be chance."
     quality = "better" if comparison.difference < 0 else "worse"
-    return f"{b[0].upper()}{b[1:]} is significantly {quality} than {a}."
+    return f"{capitalized(b)} is significantly {quality} than {a}."
 
 
 def describe_test(comparison: Comparison) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any
 from rescorer.evaluate.outcome import Outcome
 from rescorer.evaluate.result import Result
 from rescorer.files.output import refuse_overwrite
+from rescorer.formats.segments import Segment
 from rescorer.formats.source import output_files
 from rescorer.run.decoding import Decoding
 from rescorer.run.diagnostics import warn_of_oddities
@@ -16,6 +17,7 @@ from rescorer.run.inputs import Reading, Table, load_table
 from rescorer.run.local import run_locally
 from rescorer.run.models import Models
 from rescorer.run.outputs import OutputFiles, Outputs
+from rescorer.run.pairing import find_segments, pair_inputs
 from rescorer.run.pipeline import Numbered, Pipeline
 from rescorer.run.references import Counting, References, refuse_disjoint
 from rescorer.run.sets import UtteranceSet
@@ -40,14 +42,18 @@ def run_batch(
     oracle: bool,
     jobs: int | None,
     scheduler: str | None,
+    ids: bool | None = None,
     also_read: Sequence[object] = (),
     report: Callable[[Result, Pipeline], None] | None = None,
 ) -> Result:
     """No output may replace an input or `also_read`. `report` writes `files.report`."""
     named = (models.old_lm, models.lm) if models else ()
-    source = reading.open(inputs, named)
+    paired_ref, paired = ref, inputs
+    if models is None and reading.input_format in (None, "text", "jsonl", "tsv", "csv"):
+        paired_ref, paired = pair_inputs(ref, inputs, ids, reading.encoding)
+    source = reading.open(paired, named)
     read = [*inputs, *source.inputs, ref, *named, weights_from, *as_list(utt2doc), *also_read]
-    refuse_overwrite([*output_files(files.output), *files.single], read + as_list(counting.ignore))
+    refuse_overwrite([*output_files(files.output), *files.single], read + counting.files)
     if weights_from is not None:
         from rescorer.run.weights_from import at_chosen_point
 
@@ -61,13 +67,21 @@ def run_batch(
         if need_best_point or utt2doc:
             stack.enter_context(source.rereadable())
         recordings = load_table(utt2doc, reading.encoding)
-        utterances = UtteranceSet(source, inputs, ref, counting, recordings, takes_ids=not models)
+        utterances = UtteranceSet(
+            source, inputs, paired_ref, counting, recordings, takes_ids=not models
+        )
         refuse_overwrite(files.single, [utterances.reference_name])
         if oracle and not utterances.references:
             raise usage_error("--oracle and --report need references. Give them with --ref.")
+        models = models and models._replace(pieces=utterances.pieces)
         rescorer = models.load(source.options.words) if models else None
         pipeline = utterances.pipeline(decoding, rescorer, oracle)
-        outputs = stack.enter_context(Outputs(files, source, decoding.beam))
+        keeps_pieces = rescorer is not None and files.output and rescorer.viewer.reads_pieces
+        written = source if keeps_pieces else source.for_words(pipeline.pieces)
+        segments = _segments_for_ctm(ref, inputs, utterances) if files.ctm is not None else {}
+        outputs = stack.enter_context(
+            Outputs(files, written, decoding.beam, pipeline.pieces, segments)
+        )
         if scheduler is None:
             process: Processor = partial(run_locally, source, jobs)
         else:
@@ -115,7 +129,22 @@ def _decode(
         for outcome in progress.track(stream, "Writing", len(outcomes)):
             outputs.write_at_best_point(outcome, best, pipeline.mbr)
     warn_of_oddities(pipeline.grid, outcomes, result)
+    if warning := utterances.spelling_warning(result.hypotheses):
+        log.warning("%s", warning)
     return result
+
+
+def _segments_for_ctm(
+    ref: object, inputs: Sequence[object], utterances: UtteranceSet
+) -> dict[str | None, Segment]:
+    folder, found = find_segments(ref, inputs)
+    segments = {segment.key: segment for segment in utterances.source.options.segments or found}
+    if not any(lattice.key in segments for lattice in utterances.sample):
+        return {}
+    log.info(
+        "The CTM has recordings and their times, from %s.", folder or utterances.reference_name
+    )
+    return segments
 
 
 def _with_phrase_counts(result: Result, pipeline: Pipeline) -> Result:

@@ -8,19 +8,28 @@ from rescorer.formats.lossy import LossyConverter
 from rescorer.formats.source import Source, open_writer, output_format
 from rescorer.lattice import Failure
 from rescorer.run.decoding import Decoding
+from rescorer.run.inputs import in_words
 from rescorer.support import progress
 from rescorer.support.arguments import PathLike
 from rescorer.support.errors import input_error, log
+from rescorer.text.pieces import marks_of
 
 
 def write_utterances(
-    source: Source, output: PathLike, to: str | None, nbest: int | None, decoding: Decoding
+    source: Source,
+    output: PathLike,
+    to: str | None,
+    nbest: int | None,
+    decoding: Decoding,
+    pieces: str = "keep",
 ) -> dict[str, Any]:
     kind = output_format(output, to, source)
     fit, count, failed = LossyConverter(kind, nbest), 0, []
     ranking_for = cache(decoding.point)
-    with open_writer(output, kind, source.options) as write:
-        for archive, item in progress.track(source.numbered(), "Utterances", None):
+    with open_writer(output, kind, source.for_words(marks_of(pieces)).options) as write:
+        for archive, item in progress.track(
+            in_words(source.numbered(), pieces), "Utterances", None
+        ):
             if isinstance(item, Failure):
                 log.warning("Utterance %s failed: %s.", item.key, item.reason)
                 failed.append(item.key)

@@ -4,11 +4,12 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain, groupby, islice
 from typing import Any
 
 from rescorer import _core
+from rescorer.engine.rewording import join_pieces
 from rescorer.files.input import BytesInput, Input
 from rescorer.files.specifiers import parse_specifier
 from rescorer.formats.base import FormatOptions, Fst
@@ -17,13 +18,16 @@ from rescorer.formats.models.detect import model_format
 from rescorer.formats.source import Archive, Source, open_source
 from rescorer.formats.symbols import SymbolTable, read_symbols
 from rescorer.formats.transcripts.detect import read_mapping
-from rescorer.lattice import FRAME_SHIFT, Lattice, LatticeHolder
+from rescorer.lattice import FRAME_SHIFT, Lattice, LatticeHolder, or_failure
 from rescorer.lm.protocol import meets
+from rescorer.run.pipeline import Numbered
 from rescorer.support import limits
 from rescorer.support.arguments import PathLike, Paths, as_list, is_path
 from rescorer.support.errors import input_error, type_error, usage_error
+from rescorer.text.pieces import marks_of, settled
 
 Table = Paths | Mapping[str, str]
+_PIECES_SAMPLE = 8  # utterances
 OneUtterance = PathLike | bytes | Sequence[Any] | Fst
 
 
@@ -51,7 +55,12 @@ def refuse_word_ids(name: str, lattices: Iterable[Lattice]) -> None:
 
 
 def several(given: Any) -> Iterable[Any]:
-    return given if isinstance(given, Iterable) and not isinstance(given, (str, bytes)) else [given]
+    is_one = isinstance(given, (str, bytes, Archive)) or not isinstance(given, Iterable)
+    return [given] if is_one else given
+
+
+def _is_location(given: object) -> bool:
+    return is_path(given) or isinstance(given, (Input, Archive))
 
 
 def arrays_of(given: object, keyword: str) -> Lattice:
@@ -85,7 +94,7 @@ class Reading:
         flat = chain.from_iterable(map(several, inputs))
         locations: list[Any] = []
         options = self.options
-        for is_named, items in groupby(flat, lambda item: is_path(item) or isinstance(item, Input)):
+        for is_named, items in groupby(flat, _is_location):
             if is_named:
                 locations += items
                 continue
@@ -157,3 +166,15 @@ def _has_cycle(file: Input) -> bool:
     return (
         len(source) > limits.LATTICE_ARCS.value or _core.sort_lattice(source, target, start) is None
     )
+
+
+def in_words(items: Iterable[Numbered], pieces: str) -> Iterator[Numbered]:
+    """With word pieces joined, unless `pieces` is keep."""
+    items = iter(items)
+    first = list(islice(items, _PIECES_SAMPLE if marks_of(pieces) else 0))
+    sample = (item.distinct_words() for _, item in first if isinstance(item, Lattice))
+    marks = settled(marks_of(pieces), chain.from_iterable(sample))
+    for archive, item in chain(first, items):
+        if isinstance(item, Lattice):
+            item = or_failure("joining pieces", item.key, partial(join_pieces, item, marks))
+        yield archive, item

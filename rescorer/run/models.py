@@ -16,6 +16,7 @@ from rescorer.lm.protocol import Model, SentenceModel
 from rescorer.lm.queries import LanguageModel
 from rescorer.support.arguments import PathLike, is_path
 from rescorer.support.errors import log, usage_error
+from rescorer.text.pieces import Marks
 
 ModelLike = PathLike | LanguageModel | Model | SentenceModel | Callable[..., Any]
 
@@ -86,6 +87,8 @@ class Models(NamedTuple):
     paths: int = DEFAULT_PATHS
     domain: Mapping[str, str] | str | None = None  # of each utterance, or the one of all
     encoding: str | None = None
+    language: str = "en"
+    pieces: Marks = ()
 
     def load(self, table: SymbolTable | None = None, neural: BaseModel | None = None) -> Rescoring:
         """`table` is the lattices'. `neural` stands in for the model that a system names."""
@@ -96,12 +99,16 @@ class Models(NamedTuple):
 
             if neural is None and model.neural is not None:
                 neural = load_neural_named(model.neural, self.case)
-            return SystemRescorer(model, old, self.case, self.domain, neural, self.oov_penalty)
+            return SystemRescorer(
+                model, old, self.case, self.domain, neural, self.oov_penalty, self.pieces
+            )
         if isinstance(self.domain, str):
             raise usage_error("Only a system from `auto` has domains. Leave `domain` out.")
         if self.domain:
             log.warning("--utt2domain has no effect, since only a system from `auto` has domains.")
-        return Rescorer(model, old, self.case, self.oov_penalty, self.paths)
+        return Rescorer(
+            model, old, self.case, self.oov_penalty, self.paths, self.language, self.pieces
+        )
 
 
 def load_neural_named(name: str, case: str) -> BaseModel:

@@ -1,10 +1,12 @@
 """The files that `score` and `rescore` write. All appear together, at the end."""
 
 import os
+from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import IO, NamedTuple
 
 from rescorer.engine.mbr import confusion_network
+from rescorer.engine.rewording import join_pieces
 from rescorer.engine.search import nbest_strings
 from rescorer.engine.weights import Weights
 from rescorer.evaluate.outcome import Outcome
@@ -15,11 +17,14 @@ from rescorer.formats.kaldi.reader import is_word_aligned
 from rescorer.formats.keyed_text import plain_key, ranked_lines
 from rescorer.formats.lossy import LossyConverter, needs_weights
 from rescorer.formats.registry import all_formats, format_named
+from rescorer.formats.segments import Segment
 from rescorer.formats.source import Source, open_writer, output_format
 from rescorer.formats.transcripts.sausages import format_json_slots, format_posteriors
 from rescorer.lattice import Lattice, TimedWord
+from rescorer.run.references import warn_of
 from rescorer.support.arguments import PathLike
 from rescorer.support.errors import log
+from rescorer.text.pieces import Marks
 from rescorer.text.vocabulary import encode, split_words
 
 
@@ -70,9 +75,19 @@ class _Sink(NamedTuple):
 
 
 class Outputs(ExitStack):
-    def __init__(self, files: OutputFiles, source: Source, beam: float | None) -> None:
+    def __init__(
+        self,
+        files: OutputFiles,
+        source: Source,
+        beam: float | None,
+        pieces: Marks,
+        segments: Mapping[str | None, Segment],
+    ) -> None:
+        """`segments` place each utterance of the CTM in its recording."""
         super().__init__()
-        self.files, self._beam = files, beam
+        self.files, self._beam, self._pieces, self._segments = files, beam, pieces, segments
+        self._placed: list[str] = []  # lines of the CTM, which wait to be sorted
+        self._unplaced: list[str] = []
         self._early: list[_Sink] = []
         self._late: list[_Sink] = []  # these wait for the weights
         self._timed: list[IO[bytes]] = []
@@ -116,11 +131,12 @@ class Outputs(ExitStack):
         lattice = outcome.lattice
         if lattice is None:
             return
+        for sink in self._late:
+            sink.write(sink.fit(lattice, weights, weights), outcome.archive)
+        lattice = join_pieces(lattice, self._pieces)
         if self._hyp_text and self.files.nbest is not None:
             strings = nbest_strings(lattice, weights, self.files.nbest)
             self._hyp_text.write(ranked_lines(lattice.key, strings))
-        for sink in self._late:
-            sink.write(sink.fit(lattice, weights, weights), outcome.archive)
         if not (self._timed or self._sausages):
             return
         network = confusion_network(lattice, weights, mbr, self._beam)
@@ -135,10 +151,21 @@ class Outputs(ExitStack):
             self._untimed |= bool(words) and not network.timed
             if network.timed and lattice.payload.alignments and False not in self._verdicts:
                 self._verdicts.add(is_word_aligned(lattice))
-            for stream in self._timed:
+            if self._segments:
+                segment = self._segments.get(lattice.key)
+                self._placed += ctm_lines(lattice.key, words, segment).split("\n")[:-1]
+                self._unplaced += [lattice.key] * (segment is None)
+            for stream in self._timed[bool(self._segments) :]:
                 stream.write(encode(ctm_lines(lattice.key, words)))
 
     def write_result(self, result: Result) -> None:
+        if self._placed:
+            from rescorer.formats.transcripts.ctm import in_order_of_time
+
+            self._timed[0].writelines(
+                encode(f"{line}\n") for line in in_order_of_time(self._placed)
+            )
+            warn_of(self._unplaced, "in no segment: the CTM has their own ids and times.")
         if self._hyp_text and self.files.nbest is None:
             lines = (f"{plain_key(key)} {text}" for key, text in result.hypotheses.items())
             self._hyp_text.writelines(encode(line.rstrip(" ") + "\n") for line in lines)

@@ -1,20 +1,24 @@
 """What happens to each utterance: rescore, decode over the grid, count errors."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from itertools import chain
 
 import numpy as np
 
 from rescorer.engine.mbr import confusion_network
 from rescorer.engine.rescoring import Rescored, Rescoring
+from rescorer.engine.rewording import join_pieces
 from rescorer.engine.search import best_strings
 from rescorer.engine.weights import Grid
-from rescorer.evaluate.error_rate import Normalizer, count_line_errors, error_rate
+from rescorer.evaluate.error_rate import ErrorRate, align, count_lines, error_rate
 from rescorer.evaluate.oracle import oracle_words
 from rescorer.evaluate.outcome import Decoded, Outcome
 from rescorer.lattice import Failure, Lattice, LatticeError
 from rescorer.support.parallel import ordered_map
+from rescorer.text.alternatives import Alternatives
+from rescorer.text.normalizer import Normalizer
+from rescorer.text.pieces import Marks
 from rescorer.text.vocabulary import split_words
 
 _BATCH_ARCS, _BATCH_LATTICES = 4000, 32  # enough work to be worth handing to a thread
@@ -35,6 +39,7 @@ class Pipeline:
     beam: float | None = None
     recordings: Mapping[str, str] = field(default_factory=dict)
     keep_lattices: bool = False
+    pieces: Marks = ()
 
     def run(self, items: Iterable[Numbered], jobs: int | None) -> Iterator[Outcome]:
         """The outcomes, in the order of the input."""
@@ -68,20 +73,39 @@ class Pipeline:
     def _process(self, lattice: Lattice, archive: int, earlier: Sequence[Sequence[str]]) -> Outcome:
         reference = self.references.get(lattice.key)
         oracle = baseline = None
-        if self.oracle and reference is not None:
-            nearest = oracle_words(lattice, reference, self.normalize)
-            oracle = error_rate(reference, self.normalize(nearest))
+        if lattice.payload.alternatives and reference is not None and self.rescorer is None:
+            return self._process_alternatives(lattice, archive, reference)
+        heard = join_pieces(lattice, self.pieces)
         if self.baseline_grid is not None:
-            baseline = self._decode(lattice, self.baseline_grid, self.baseline_mbr)
-        result = Rescored(lattice)
+            baseline = self._decode(heard, self.baseline_grid, self.baseline_mbr)
+        result = Rescored(heard)
         if self.rescorer is not None:
             result = self.rescorer(lattice, self.grid.default_point, earlier)
-        decoded = self._decode(result.lattice, self.grid, self.mbr)
+        decoded = self._decode(join_pieces(result.lattice, self.pieces), self.grid, self.mbr)
+        if self.oracle and reference is not None:
+            nearest = oracle_words(heard, reference, self.normalize)
+            oracle = error_rate(reference, self.normalize(nearest))
+            if not (self.normalize.is_by_word or self.mbr) and decoded.errors is not None:
+                # A rule that spans words may hide the nearest path from the search.
+                found = (ErrorRate(*row, 1) for row in decoded.errors.tolist())  # type: ignore[call-arg]
+                oracle = min(oracle, *found, key=lambda rate: rate.errors)
         return Outcome(
             lattice.key, archive, decoded, baseline, oracle, None,
             result.lattice if self.keep_lattices else None, result.approximate,
             (result.words, result.unknown, result.unexplained),
         )  # fmt: skip
+
+    def _process_alternatives(
+        self, lattice: Lattice, archive: int, reference: Sequence[str]
+    ) -> Outcome:
+        """A transcript is taken in the reading that is nearest to its reference."""
+        readings = self.normalize(Alternatives(lattice.payload.alternatives or ()))
+        text = " ".join(given for _, given in align(reference, readings) if given)
+        rate = error_rate(reference, readings)
+        choice, row = np.zeros(len(self.grid.points), np.int32), np.array([astuple(rate)[:4]])
+        kept = lattice if self.keep_lattices else None
+        oracle = rate if self.oracle else None
+        return Outcome(lattice.key, archive, Decoded(text, choice, row), None, oracle, None, kept)
 
     def _decode(self, lattice: Lattice, grid: Grid, mbr: bool) -> Decoded:
         if mbr:
@@ -95,7 +119,7 @@ class Pipeline:
         reference = self.references.get(lattice.key)
         if reference is None:
             return Decoded(texts, choice, None)
-        return Decoded(texts, choice, count_line_errors(reference, self.normalize.lines(texts)))
+        return Decoded(texts, choice, count_lines(reference, texts, self.normalize))
 
 
 def _batches(items: Iterable[Numbered]) -> Iterator[list[Numbered]]:

@@ -3,40 +3,79 @@
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import chain, islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from rescorer.evaluate.error_rate import Normalizer
 from rescorer.files.input import Input
 from rescorer.formats.corpus import read_word_list
 from rescorer.formats.kaldi.layout import find_references
-from rescorer.formats.transcripts.detect import read_transcripts
+from rescorer.formats.segments import Segment
+from rescorer.formats.transcripts.detect import open_transcripts, read_transcripts
+from rescorer.run.pairing import Named, find_segments
 from rescorer.support.arguments import PathLike, Paths, as_list, is_path
 from rescorer.support.errors import input_error, log, type_error
+from rescorer.text.case import case_for_scoring
 from rescorer.text.lookalikes import warn_of_lookalikes
+from rescorer.text.normalizer import Normalizer
+from rescorer.text.pieces import join_transcripts
 from rescorer.text.sentences import Sentence, words_of
-from rescorer.text.vocabulary import casing_of, split_words
+from rescorer.text.vocabulary import split_words
 
 References = PathLike | Mapping[str, Sentence]
+Phrases = PathLike | Sequence[Sentence]
 Transcripts = Mapping[str, Sequence[str]]
 _FATES = {"all": "counted as deleted. --mode present leaves such out.", "present": "left out."}
 
 
 def load_references(
-    ref: References | None, inputs: Sequence[object], encoding: str | None
+    ref: References | Input | Named | None, inputs: Sequence[object], encoding: str | None
 ) -> tuple[str, dict[str, list[str]]]:
     """The name and the content of the references. Without `ref`, Kaldi's layout may have some."""
+    if isinstance(ref, Named):
+        return ref
     if isinstance(ref, Mapping):
         return "the references", {
             key: words_of(text, f"the text of {key!r}") for key, text in ref.items()
         }
     if ref is not None:
-        return os.fspath(ref), read_transcripts(ref, encoding, inputs)
+        name = ref.location if isinstance(ref, Input) else os.fspath(ref)
+        return name, read_transcripts(open_transcripts(ref, encoding), encoding, inputs)
     found = dict.fromkeys(find_references(Input(i).path) for i in inputs if is_path(i))
     references: dict[str, list[str]] = {}
     for path in filter(None, found):
         log.info("References: %s", path)
         references |= read_transcripts(path, encoding)
     return ", ".join(str(path) for path in found if path), references
+
+
+def cut_by_time(
+    references: dict[str, list[str]], ref: object, has_times: bool
+) -> tuple[dict[str, list[str]], list[Segment]]:
+    """The references for hypotheses with or without times, and the segments to cut those by."""
+    if type(references) is dict:
+        return references, find_segments(ref, ())[1] if has_times else []
+    timed: Any = references  # an STM's
+    if has_times:
+        return timed.by_segment, timed.segments
+    if any(segment.key is None for segment in timed.segments):
+        log.warning(
+            "The references have stretches to ignore, but the hypotheses have no times, so their "
+            "words there count as insertions. Give them as a CTM."
+        )
+    return references, []
+
+
+def load_phrases(
+    phrases: Phrases, keyword: str, texts: Sequence[Transcripts], encoding: str | None
+) -> list[Sequence[str]]:
+    """A number at the end of a line is a weight, unless the `texts` have it as a word."""
+    if not is_path(phrases):
+        if not isinstance(phrases, Iterable):
+            raise type_error(keyword, phrases, "a file's name or a list of words and phrases")
+        return [words_of(phrase, keyword) for phrase in phrases]
+    from rescorer.formats.phrase_list import read_phrase_list
+
+    known = {word for text in texts for words in text.values() for word in words}
+    return [entry.words for entry in read_phrase_list(Input(phrases, encoding), known.__contains__)]
 
 
 def first_words(transcripts: Transcripts) -> list[str]:
@@ -72,6 +111,19 @@ class Counting(NamedTuple):
     ignore: Paths | None = None
     mode: str = "all"
     encoding: str | None = None
+    normalize: str = "none"
+    language: str = "en"
+    pieces: str = "auto"
+    optional_words: bool = False
+    glm: PathLike | None = None
+    keywords: Phrases | None = None
+
+    @property
+    def files(self) -> list[object]:
+        return [*as_list(self.ignore), self.glm, self.keywords]
+
+    def joined(self, transcripts: Mapping[Any, list[str]]) -> Mapping[Any, list[str]]:
+        return join_transcripts(transcripts, self.pieces)
 
     def normalizer(
         self, name: str, references: Transcripts, recognised: Sequence[str]
@@ -79,16 +131,19 @@ class Counting(NamedTuple):
         """Compares the spelling of the references with some words of the input."""
         case, wanted = self.case, set(chain.from_iterable(islice(references.values(), 5000)))
         if references and recognised:
-            _check_encodings(name, wanted, recognised)
-            warn_of_lookalikes(name, wanted, recognised)
-            theirs, ours = casing_of(wanted), casing_of(recognised)
-            if {theirs, ours} == {"lower", "upper"} and case in ("auto", "keep"):
-                action = "few words will match. --case lower ignores case"
-                if case == "auto":
-                    case, action = str(ours), "case is ignored. --case keep turns that off"
-                message = "The references are in %s case and the input in %s case, so %s."
-                log.warning(message, theirs, ours, action)
-        return Normalizer(case, self.unit, frozenset(self._ignored_words()))
+            _check_encodings(name, wanted, recognised, self.normalize)
+            if self.normalize == "none":
+                warn_of_lookalikes(name, wanted, recognised)
+                case = case_for_scoring(case, wanted, recognised)
+        rules = None
+        if self.glm is not None:
+            from rescorer.formats.glm import read_glm
+
+            rules = read_glm(Input(self.glm, self.encoding))
+        return Normalizer(
+            case, self.unit, frozenset(self._ignored_words()), self.normalize, self.language,
+            self.optional_words, rules,
+        )  # fmt: skip
 
     def warn_of_unpaired(self, name: str, keys: Collection[str], references: Transcripts) -> None:
         warn_of(
@@ -111,13 +166,19 @@ class Counting(NamedTuple):
         return words
 
 
-def _check_encodings(name: str, wanted: Iterable[str], recognised: Iterable[str]) -> None:
+def _check_encodings(
+    name: str, wanted: Iterable[str], recognised: Iterable[str], scheme: str
+) -> None:
     def is_legacy(words: Iterable[str]) -> bool | None:
         text = "".join(words)
         return None if text.isascii() else any("\udc80" <= c <= "\udcff" for c in set(text))
 
-    if {is_legacy(wanted), is_legacy(recognised)} == {True, False}:
+    found = {is_legacy(wanted), is_legacy(recognised)}
+    if found == {True, False}:
         cause = "of these references and the input, one is in UTF-8 and the other is not"
         raise input_error(
             name, None, cause, "Name the other encoding with --encoding, such as latin-1 or gbk"
         )
+    if True in found and scheme != "none":
+        cause = "these references or the input are not in UTF-8, so they cannot be normalised"
+        raise input_error(name, None, cause, "Name the encoding with --encoding, such as latin-1")

@@ -1,18 +1,23 @@
 """The one way to open a set of utterances with its references."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import chain
+from typing import Any
 
 from rescorer.engine.rescoring import Rescoring
+from rescorer.engine.rewording import join_pieces
+from rescorer.evaluate.inflation import inflation_warning
 from rescorer.evaluate.outcome import Outcome
 from rescorer.evaluate.result import Result, summarize
 from rescorer.formats.source import Source
-from rescorer.lattice import Lattice
+from rescorer.lattice import Lattice, LatticeError
 from rescorer.run.decoding import Decoding
 from rescorer.run.inputs import has_word_ids, refuse_word_ids
 from rescorer.run.pipeline import Numbered, Pipeline
-from rescorer.run.references import Counting, References, load_references
-from rescorer.support.errors import input_error, log
+from rescorer.run.references import Counting, cut_by_time, load_phrases, load_references
+from rescorer.support.errors import input_error, log, usage_error
+from rescorer.text.pieces import marks_of, settled
 
 _SAMPLE = 8  # lattices with a path that are looked at before the run is set up
 
@@ -22,7 +27,7 @@ class UtteranceSet:
         self,
         source: Source,
         inputs: Sequence[object],
-        ref: References | None,
+        ref: Any,
         counting: Counting,
         recordings: Mapping[str, str],
         takes_ids: bool = False,
@@ -30,16 +35,32 @@ class UtteranceSet:
         """`inputs` are what `source` was opened from. `takes_ids` allows lattices with no symbol
         table, unless the references are words."""
         self.source, self.counting, self.recordings = source, counting, recordings
-        self.reference_name, references = load_references(ref, inputs, counting.encoding)
-        source.expect(references)
+        self.reference_name, written = load_references(ref, inputs, counting.encoding)
+        has_times = all(archive.format.name == "ctm" for archive in source.archives)
+        written, segments = cut_by_time(written, ref, has_times)
+        self.written = references = counting.joined(written)
+        source.expect(references, segments)
         self._take_sample()
         if any(map(has_word_ids, self.sample)):
             if not (takes_ids and all(map(str.isdigit, chain.from_iterable(references.values())))):
                 refuse_word_ids(source.name, self.sample)
             log.warning("No words.txt was found, so words are shown as ids. Give one as --words.")
-        self.sample_words = [word for lattice in self.sample for word in lattice.distinct_words()]
+        self.pieces = settled(marks_of(counting.pieces), _words_in(self.sample))
+        self.sample_words = _words_in(self._joined_sample())
         self.normalize = counting.normalizer(self.reference_name, references, self.sample_words)
-        self.references = {key: self.normalize(words) for key, words in references.items()}
+        self.references = {key: self.normalize(words, True) for key, words in references.items()}
+        self.keywords = None
+        if counting.keywords is not None:
+            if not references:
+                raise usage_error("--keywords needs references. Give them with --ref.")
+            self.keywords = load_phrases(
+                counting.keywords, "keywords", [references, self.references], counting.encoding
+            )
+
+    def _joined_sample(self) -> Iterator[Lattice]:
+        for lattice in self.sample:
+            with suppress(LatticeError):
+                yield join_pieces(lattice, self.pieces)
 
     def _take_sample(self) -> None:
         items, seen = self.source.numbered(), []
@@ -70,7 +91,7 @@ class UtteranceSet:
         return Pipeline(
             grid, rescorer, baseline, self.references, self.normalize, oracle,
             mbr=decoding.uses_mbr(rescorer), baseline_mbr=bool(decoding.mbr), beam=decoding.beam,
-            recordings={**known, **self.recordings},
+            recordings={**known, **self.recordings}, pieces=self.pieces,
         )  # fmt: skip
 
     def summarize(self, outcomes: Sequence[Outcome], pipeline: Pipeline) -> Result:
@@ -82,4 +103,15 @@ class UtteranceSet:
             log.warning("Utterance %s failed: %s.", key, reason)
         if self.references:
             self.counting.warn_of_unpaired(self.source.name, result.hypotheses, self.references)
-        return result
+        if self.keywords is None:
+            return result
+        from rescorer.evaluate.keywords import with_keyword_errors
+
+        return with_keyword_errors(result, self.keywords, self.references, self.normalize)
+
+    def spelling_warning(self, hypotheses: Mapping[str, str]) -> str | None:
+        return inflation_warning(self.references, hypotheses, self.normalize)
+
+
+def _words_in(lattices: Iterable[Lattice]) -> list[str]:
+    return [word for lattice in lattices for word in lattice.distinct_words()]

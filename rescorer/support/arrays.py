@@ -32,6 +32,14 @@ def ranges(starts: Array, lengths: Array) -> Longs:
     return np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
 
 
+def renumbered(first: Array, second: Array) -> tuple[Ints, Ints]:
+    """Both, with the values of the first numbered from 0, and any others as −1."""
+    values, numbers = np.unique(first, return_inverse=True)
+    places = np.searchsorted(values, second)
+    is_found = np.append(values, -1)[places] == second
+    return numbers.astype(np.int32), np.where(is_found, places, -1).astype(np.int32)
+
+
 class Numbering(dict[Any, int]):
     """Gives each new key the next number. `keys_by_number` leads back."""
 

@@ -5,7 +5,7 @@ import re
 # Messages are written with flags. Text in quotes is the user's, and in backticks a whole command.
 _FLAG = re.compile(
     r"""(?<!\w)'[^']*'(?!\w)|"[^"]*"|`[^`]*`|(?<![^\s(])--([a-z][a-z0-9-]*[a-z0-9])(?![\w/=-])"""
-    r"(?: (graph|none|keep|lower|present|kaldi-nbest|kaldi|fst|A2)\b)?"
+    r"(?: (graph|none|keep|lower|present|kaldi-nbest|kaldi|fst|A2|basic|english|spoken|char)\b)?"
 )
 _KEYWORDS = {"from": "input_format", "ids": "ids=True", "no-ids": "ids=False"}
 

@@ -8,10 +8,10 @@ import functools
 import inspect
 import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, Literal, NamedTuple, TypeVar, cast, get_args, get_origin
 
-from rescorer.support.errors import check_choice, check_range, type_error
+from rescorer.support.errors import check_choice, check_range, type_error, usage_error
 from rescorer.support.keywords import with_keywords
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -57,6 +57,20 @@ OPTIONS = {
     "ignore": Option("WORDS|FILE", "Words not to count, such as '<unk>,[noise]'."),
     "mode": _choice(
         "all present", "all counts a missing utterance as deleted; present leaves it out."
+    ),
+    "normalize": _choice(
+        "none basic english",
+        "How both sides are written before errors are counted. basic drops case and punctuation; "
+        "english is Whisper's normaliser.",
+    ),
+    "language": Option("CODE", "For case rules and the spelling of numbers, such as de or tr."),
+    "pieces": _choice("auto keep", "auto joins word pieces, such as ▁op en and op@@ en."),
+    "optional_words": Option("", "A word in round brackets may be left out, as with sclite -D."),
+    "glm": Option("FILE", "Rewrite both sides by these NIST mapping rules first."),
+    "keywords": Option(
+        "FILE",
+        "Also give the error rates on these words, one a line, and on all others.",
+        "Or a list of them.",
     ),
     "oracle": Option("", "Also give the oracle, and WER on T+ and T-."),
     # Decoding
@@ -112,6 +126,7 @@ OPTIONS = {
     "scheduler": Option("ADDRESS", "Run on this Dask scheduler, a task an archive."),
 }
 
+_LANGUAGE = re.compile(r"([A-Za-z]{2}|ccp|chr|fil|haw|lrc|vec|yue)([-_][A-Za-z0-9]{2,8}){0,2}")
 _ENTRY = re.compile(r"^    \**(\w+)(?: \((\S+)\))?: (.*(?:\n        .*)*)", re.M)
 
 
@@ -151,6 +166,10 @@ def check_options(options: Mapping[str, Option], given: Mapping[str, Any]) -> No
             check_choice(flag_of(name), value, options[name].choices)
         if bounds := options[name].bounds:
             check_range(flag_of(name), value, *bounds)
+        if name == "language" and not (isinstance(value, str) and _LANGUAGE.fullmatch(value)):
+            raise usage_error(
+                f"--language is {value!r}. Give a two-letter code, such as en, de, tr or pt-BR."
+            )
         if name == "nbest":
             check_whole(name, value)
 
@@ -162,7 +181,7 @@ def check_whole(keyword: str, value: Any) -> None:
         raise type_error(keyword, value, "a whole number") from None
 
 
-def takes_options(function: F) -> F:
+def takes_options(function: F, unchecked: Collection[str] = ()) -> F:
     """Checks the keywords of each call, and lists every argument in the docstring."""
     before, _, example = split_docstring(function)
     options, lines = options_of(function), []
@@ -172,9 +191,11 @@ def takes_options(function: F) -> F:
             text = " ".join(filter(None, (with_keywords(option.help), choices, option.in_python)))
             lines.append(f"    {name}: {text}\n")
 
+    checked_options = {name: option for name, option in options.items() if name not in unchecked}
+
     @functools.wraps(function)
     def checked(*arguments: Any, **keywords: Any) -> Any:
-        check_options(options, keywords)
+        check_options(checked_options, keywords)
         return function(*arguments, **keywords)
 
     checked.__doc__ = f"{before}\n\nArgs:\n{''.join(lines)}\n{example}"

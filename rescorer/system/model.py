@@ -10,13 +10,14 @@ from rescorer.lm.base import BaseModel, WordModel
 from rescorer.lm.grammar import Grammar
 from rescorer.lm.ngram import NgramModel
 from rescorer.lm.storable import OPTIONAL, storable
-from rescorer.support.arrays import Doubles, Ints
+from rescorer.support.arrays import Array, Doubles, Ints
 from rescorer.support.errors import usage_error
 from rescorer.system.columns import NEURAL, Rows, available, model_columns
 from rescorer.system.combination import MIXTURE, Combination
 from rescorer.system.parts import HISTORY, Domain
 from rescorer.system.recording import Documents, ExpectedCounts
 from rescorer.text.corpus import Corpus
+from rescorer.text.style import Style
 from rescorer.text.vocabulary import Vocabulary
 
 # The columns whose trained parts have a field of their own in the file.
@@ -50,9 +51,12 @@ class System(BaseModel):
     models: Sequence[WordModel] = field(default=(), repr=False, metadata={OPTIONAL: True})  # --lm
     # What the trainers of columns made, by the column's name, OWN_FIELDS aside.
     parts: Mapping[str, Any] = field(default_factory=dict, repr=False, metadata={OPTIONAL: True})
+    # How its words are written. A system without one takes words as the recogniser wrote them.
+    style: Mapping[str, str] = field(default_factory=dict, metadata={OPTIONAL: True})
 
     def __post_init__(self) -> None:
         self.vocabulary: Vocabulary = self.general.ngrams.vocabulary
+        self.written = Style.from_saved(self.style) if self.style else None
         shapes = {(len(d.unigram), len(d.classes)) for d in (self.general, *self.domains.values())}
         others = {len(self.distant.vocabulary) if self.distant else len(self.vocabulary)}
         others.add(len(self.documents.first) - 1 if self.documents else len(self.vocabulary))
@@ -76,6 +80,9 @@ class System(BaseModel):
         too_small = (divisors != 0) & (divisors < 1e-6)
         if too_small.any() or not (np.abs(numbers) < 1e6).all() or self.paths < 1:
             raise ValueError("a weight is out of range")
+
+    def word_weights(self) -> Array:
+        return self.general.unigram
 
     def likeliest_domain(self, counts: ExpectedCounts) -> str | None:
         """The domain whose words fit best, unless the general text fits better than any."""

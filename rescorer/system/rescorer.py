@@ -1,6 +1,7 @@
 """Rescoring with a system from `auto`."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -16,20 +17,27 @@ from rescorer.engine.rescoring import (
     Rescoring,
     Tuned,
     explain_model_error,
+    view_of,
 )
 from rescorer.engine.search import best_path, posteriors, prune
+from rescorer.engine.viewing import Viewer
 from rescorer.engine.weights import Weights
-from rescorer.lattice import Failure, Lattice
+from rescorer.lattice import Failure, Lattice, LatticeError
 from rescorer.lm.checks import ModelError, checked_sentence_scores
 from rescorer.support.arrays import Array, Floats
-from rescorer.support.errors import usage_error
+from rescorer.support.errors import log, usage_error
 from rescorer.support.parallel import ordered_map
 from rescorer.system.columns import NEURAL, model_columns
+from rescorer.system.combination import MIXTURE
 from rescorer.system.histories import distinct_rows, split_by_history
 from rescorer.system.model import System
 from rescorer.system.parts import HISTORY
 from rescorer.system.recording import ExpectedCounts
 from rescorer.system.sentence_scores import spread_sentence_scores
+from rescorer.text.case import in_known_case
+from rescorer.text.pieces import Marks
+from rescorer.text.style import is_written
+from rescorer.text.view import View
 from rescorer.text.vocabulary import END, UNKNOWN
 
 _INPUT_ARCS, _EXPANDED_ARCS, _KEPT_ARCS = 20_000, 400_000, 8_000
@@ -63,6 +71,7 @@ class SystemRescorer(Rescoring):
         domains: Mapping[str, str] | str | None = None,
         neural: Any = None,
         oov_penalty: float = 0.0,
+        pieces: Marks = (),
     ) -> None:
         """`domains` is each utterance's domain, or the one domain of all."""
         if isinstance(domains, str) and domains not in system.domains:
@@ -79,6 +88,15 @@ class SystemRescorer(Rescoring):
         self._remove = OldModelRemover(system.old if old is None else old, case)  # type: ignore[arg-type]
         self._bind = Binder(system.vocabulary, case)
         self._added = [Rescorer(model, "none", case) for model in system.models]
+        view, style = None, system.written
+        if style is not None:
+            view = View(system.vocabulary, system.word_weights, case, style.language, style)
+        is_first_pass = not system.combination.linear[MIXTURE]
+        self.viewer = Viewer(system.vocabulary, view, pieces, pools=not is_first_pass)
+        for added in self._added:
+            own = None if style is None else view_of(added.model, case, style.language)
+            added.viewer = Viewer(added.model.vocabulary, own, (), pools=False)
+        self._may_warn = style is None
         self._utterances: dict[str, _Utterance] = {}
         self._recordings: dict[str, ExpectedCounts] = {}
 
@@ -86,6 +104,8 @@ class SystemRescorer(Rescoring):
         self, items: Iterable[Lattice | Failure], recordings: Mapping[str, str], jobs: int | None
     ) -> None:
         def count(lattice: Lattice) -> tuple[str, ExpectedCounts, list[str]]:
+            with suppress(LatticeError):  # it fails when its turn comes
+                lattice = self.viewer.as_hypotheses(lattice)
             words = lattice.words_of(best_path(lattice, self._first_pass))
             return lattice.key, self._expected_counts(lattice), words
 
@@ -105,7 +125,7 @@ class SystemRescorer(Rescoring):
         }
 
     def _expected_counts(self, lattice: Lattice) -> ExpectedCounts:
-        lattice = prune(lattice, self._first_pass, 6.0, _KEPT_ARCS)
+        lattice = self.viewer.view(prune(lattice, self._first_pass, 6.0, _KEPT_ARCS)).lattice
         labels = self._bind(lattice.vocabulary).labels(lattice)
         lattice, rows, _ = split_by_history(lattice, labels, 1, self._first_pass, _EXPANDED_ARCS)
         posterior = posteriors(lattice, self._first_pass)
@@ -123,8 +143,8 @@ class SystemRescorer(Rescoring):
         elif earlier:
             index = system.vocabulary.index
             words = [
-                w if w in index else w.swapcase()
-                for said in earlier
+                in_known_case(w, index.__contains__)
+                for said in self.viewer.context(earlier)
                 for w in ("<s>", *said, "</s>")
             ]
             ids = system.vocabulary.ids(words, UNKNOWN)
@@ -134,7 +154,10 @@ class SystemRescorer(Rescoring):
             (name,) = system.domains
         elif name is None and system.domains:
             whole = whole or ExpectedCounts.total(
-                [self._expected_counts(lattice), *([others] if others else [])]
+                [
+                    self._expected_counts(self.viewer.as_hypotheses(lattice)),
+                    *([others] if others else []),
+                ]
             )
             name = system.likeliest_domain(whole)
         return name if name in system.domains else None, others, earlier[-_EARLIER:]
@@ -144,17 +167,22 @@ class SystemRescorer(Rescoring):
         system = self.model
         if not lattice.num_arcs:
             return self._remove(lattice, self._first_pass)
+        if self._may_warn and lattice.costs == "score":
+            self._warn_of_style(lattice)
         name, counts, earlier = self._context(lattice, earlier)
         narrowed = prune(lattice, self._first_pass, max_arcs=_INPUT_ARCS)
         removed = self._remove(
             replace(narrowed, extras={**narrowed.extras, "graph": narrowed.graph}), self._first_pass
         )
         bare = removed.lattice
-        binding = self._bind(bare.vocabulary)
         extras = {**bare.extras, "pronunciation": -bare.graph}
         extras["first pass"] = bare.graph - bare.extras["graph"]
         scored = replace(bare, graph=extras.pop("graph"), extras=extras)
-        scored, is_cut = self._with_models(scored, earlier)
+        scored, is_cut = self._with_models(self.viewer.as_hypotheses(scored), earlier)
+        viewed = self.viewer.view(scored)
+        scored = viewed.lattice
+        binding = self._bind(scored.vocabulary)
+        counted = lattice if scored.vocabulary is lattice.vocabulary else scored
         split, rows, merged = split_by_history(
             scored, binding.labels(scored), HISTORY, self._first_pass, _EXPANDED_ARCS
         )
@@ -179,6 +207,7 @@ class SystemRescorer(Rescoring):
 
         weights = Weights(system.guide_lmwt)
         kept = guided if guided.is_list else prune(guided, weights, _BEAM, _KEPT_ARCS)
+        kept = viewed.restore(kept)
         columns: dict[str, Any] = dict(kept.extras)
         row, previous = columns.pop("row"), columns.pop("previous")
         columns |= {label: column[row] for label, column in table.items()}
@@ -191,10 +220,19 @@ class SystemRescorer(Rescoring):
         return Rescored(
             replace(kept, extras=columns),
             merged or is_cut or removed.approximate or narrowed is not lattice,
-            int(np.count_nonzero(lattice.word)),
-            int(np.count_nonzero(binding.unknown[lattice.word])),
+            int(np.count_nonzero(counted.word)),
+            int(np.count_nonzero(binding.unknown[counted.word])),
             removed.unexplained,
         )
+
+    def _warn_of_style(self, lattice: Lattice) -> None:
+        if is_written(lattice.vocabulary.sample()[1:]):
+            self._may_warn = False
+            if not is_written(self.model.vocabulary.sample()):
+                log.warning(
+                    "The input has capitals, punctuation or digits, and this system, from an "
+                    "earlier release, takes each word as it is written. Run `rescorer auto` again."
+                )
 
     def _with_models(
         self, lattice: Lattice, earlier: Sequence[Sequence[str]]

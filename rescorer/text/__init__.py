@@ -1,1 +1,1 @@
-"""Words and sentences: vocabularies, corpora and the cleaning of prose."""
+"""All that is known about words: case, punctuation, numbers, word pieces and markup."""

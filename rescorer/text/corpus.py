@@ -3,11 +3,20 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from rescorer.support.arrays import Array, Doubles, Floats, Ints, Longs, ranges, starts_of
-from rescorer.text.vocabulary import BOUNDARIES, END, START, UNKNOWN, Vocabulary, fold_case
+from rescorer.support.arrays import Array, Doubles, Floats, Ints, Longs, Mask, ranges, starts_of
+from rescorer.text.case import SINGLE, fold_case
+from rescorer.text.vocabulary import BOUNDARIES, END, START, UNKNOWN, Vocabulary
+
+
+class Files(NamedTuple):
+    """Where the lines of a text came from, which shows how it is to be split into sentences."""
+
+    starts: Longs  # the first line of each file, and at last the number of lines
+    may_wrap: Mask  # whether a sentence may run over the end of a line
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +27,7 @@ class Corpus:
     tokens: Ints
     document: Ints  # of each sentence: 0, 1, ... in ascending order
     weights: Floats | None = None  # of each token; an n-gram counts by the weight of its last
+    files: Files | None = None
 
     @classmethod
     def from_sentences(cls, sentences: Iterable[Sequence[str]]) -> "Corpus":
@@ -39,12 +49,24 @@ class Corpus:
             np.concatenate([c.over(vocabulary).tokens for c in corpora]),
             np.concatenate([c.document + first_document[i] for i, c in enumerate(corpora)]),
             np.concatenate([c.token_weights() for c in corpora]) if weighted else None,
+            Files(
+                starts_of(np.concatenate([np.diff(c.file_starts) for c in corpora])),
+                np.concatenate([c.may_wrap for c in corpora]),
+            ),
         )
 
     @cached_property
     def starts(self) -> Longs:
         """Where each sentence starts, and at last the number of tokens."""
         return np.append(np.flatnonzero(self.tokens == START), len(self.tokens))
+
+    @property
+    def file_starts(self) -> Longs:
+        return np.array([0, self.num_sentences]) if self.files is None else self.files.starts
+
+    @property
+    def may_wrap(self) -> Mask:
+        return np.zeros(1, bool) if self.files is None else self.files.may_wrap
 
     @property
     def num_sentences(self) -> int:
@@ -74,11 +96,12 @@ class Corpus:
         ids = vocabulary.ids(self.vocabulary, UNKNOWN)
         return replace(self, vocabulary=vocabulary, tokens=ids[self.tokens])
 
-    def folded(self, case: str) -> "Corpus":
+    def folded(self, case: str, language: str = "en") -> "Corpus":
         """The same text in lower or upper case. Any other `case` leaves it as it is."""
-        if case not in ("lower", "upper"):
+        if case not in SINGLE:
             return self
-        vocabulary, ids = Vocabulary.for_model([fold_case(word, case) for word in self.vocabulary])
+        words = [fold_case(word, case, language) for word in self.vocabulary]
+        vocabulary, ids = Vocabulary.for_model(words)
         return replace(self, vocabulary=vocabulary, tokens=ids[self.tokens])
 
     def select(self, sentences: Array) -> "Corpus":

@@ -1,57 +1,178 @@
-"""Turns ordinary prose into text as a recogniser writes it: no punctuation, one case."""
+"""Turns prose into sentences of words. Each distinct word is looked at once, and the rest is
+done on arrays."""
 
 import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
-from rescorer.support.arrays import ranges, segment_ids, starts_of
+from rescorer.support.arrays import Array, Ints, Mask, ranges, segment_ids, starts_of
+from rescorer.text.case import starts_in_lower_case
 from rescorer.text.corpus import Corpus
-from rescorer.text.vocabulary import END, START, Vocabulary, fold_case
-
-_APOSTROPHES = str.maketrans("’‘ʼ", "'''")
-_SEPARATORS = re.compile(
-    r"[!-&(-,./:-@\[-`{-~«»“”„‟‹›…—–¿¡。，、！？；：（）《》「」『』]+|-+|(?<!\w)'+|'+(?!\w)"
+from rescorer.text.punctuation import (
+    STOPS,
+    TAG,
+    ends_sentence,
+    is_abbreviation,
+    is_mark,
+    is_punctuated,
 )
-_SENTENCE_END = re.compile(r"[.!?…。！？]['\"”»)\]_]*$")
-_ABBREVIATION = re.compile(r"\W*(?:Mr|Mrs|Ms|Dr|St|Prof|Mt|vs|No|[A-HJ-Z]|(?:\w\.)+\w)\.")
-_PUNCTUATED = re.compile(r"\w[.,;:!?。，][\"'”’)]*$")
+from rescorer.text.spelling import Speller
+from rescorer.text.spoken import CURRENCIES, SCALE_WORD
+from rescorer.text.style import PROSE
+from rescorer.text.vocabulary import END, START, UNKNOWN_SPELLINGS, Vocabulary
+
+_SPACE = re.compile(rf"[\s\u200b]+|(?<=[{STOPS}])(?![{STOPS}」』”’）])|(?<=[{STOPS}][」』”’）])")
+_DIGIT_GROUPS = re.compile(r"(?<=\d)[\u00a0\u202f\u2009](?=\d{3}(?!\d))")
+_ADDRESS = re.compile(r"\W*(?:https?://|www\.|[\w.+-]+@\w+\.)")
+_AMOUNT = re.compile(rf"\W?(?:[A-Z]{{1,2}})?([{CURRENCIES}])?\d(?:[\d.,]*\d)?")
+_NUMBERED = re.compile(r"\W*(?:No|Nos|Fig|Vol|Nr|[pP]p?|Jan|Feb|Aug|Sept?|Oct|Nov|Dec)\.")
 
 
-def punctuated_share(words: Vocabulary, counts: np.ndarray) -> float:
-    """The share of tokens that end in punctuation."""
-    used = np.flatnonzero(counts)
-    marked = np.fromiter((_PUNCTUATED.search(word) is not None for word in words.spell(used)), bool)
-    return float(counts[used][marked].sum() / max(counts.sum(), 1))
+def prose_files(corpus: Corpus) -> Mask:
+    """Which of its files have punctuation."""
+    marked = _flags(corpus.vocabulary, lambda word: is_punctuated(word) or is_mark(word))
+    starts = corpus.starts[corpus.file_starts]
+    if not marked.any():
+        return np.zeros(len(starts) - 1, bool)
+    words = np.diff(starts) - 2 * np.diff(corpus.file_starts)
+    return np.add.reduceat(marked[corpus.tokens], starts[:-1], dtype=np.int64) > PROSE * words
 
 
-def normalize_prose(corpus: Corpus, case: str | None) -> Corpus:
-    """Splits sentences, drops punctuation, and folds to `case`. Numbers stay as they are.
+def rewrite(corpus: Corpus, spell: Speller) -> Corpus:
+    """Splits sentences, and spells each word. A number takes each of its readings in turn."""
+    corpus = _split_at_spaces(corpus)
+    ends = _sentence_ends(corpus)
+    words, tokens = list(corpus.vocabulary), corpus.tokens
+    if not spell.style.digits:
+        words, tokens = _join_amounts(words, tokens)
+    readings = [[[word]] for word in words[: END + 1]]
+    readings += [_readings(word, spell) for word in words[END + 1 :]]
+    readings[START] = readings[END] = [[]]
+    counts = np.fromiter(map(len, readings), np.int64)
+    chosen = starts_of(counts)[tokens]
+    varied = np.flatnonzero(counts[tokens] > 1)
+    varied = varied[np.argsort(tokens[varied], kind="stable")]
+    turn = np.arange(len(varied)) - np.searchsorted(tokens[varied], tokens[varied])
+    chosen[varied] += turn % counts[tokens[varied]]
+    vocabulary, spelt, origin = _expand(list(chain.from_iterable(readings)), chosen)
+    return _as_sentences(corpus, vocabulary, spelt, origin, ends)
 
-    Line ends stay sentence ends unless the text is wrapped, which shows in most of its sentences
-    ending within a line.
-    """
-    raw = [word.translate(_APOSTROPHES) for word in corpus.vocabulary]
-    stops = np.array(
-        [bool(_SENTENCE_END.search(w)) and not _ABBREVIATION.fullmatch(w) for w in raw]
-    )
-    pieces = [[p for p in _SEPARATORS.split(fold_case(word, case or "keep")) if p] for word in raw]
-    pieces[: END + 1] = [["<unk>"], [], []]
-    vocabulary, ids = Vocabulary.for_model(list(chain.from_iterable(pieces)))
-    lengths = np.fromiter(map(len, pieces), np.int64)
 
-    tokens, line_ends = corpus.tokens, corpus.starts[1:] - 1
-    ends = stops[tokens]
-    wrapped = ends[line_ends - 1].mean() < 0.5 and ends.sum() > 2 * ends[line_ends - 1].sum()
-    last_of_document = np.append(np.diff(corpus.document) > 0, True)
-    ends[line_ends[last_of_document] if wrapped else line_ends] = True
+def _flags(words: Vocabulary | Sequence[str], test: Callable[[str], object]) -> Mask:
+    return np.fromiter((bool(test(word)) for word in words), bool, len(words))
 
-    origin = segment_ids(lengths[tokens])
-    words = ids[ranges(starts_of(lengths)[tokens], lengths[tokens])]
-    _, first, sizes = np.unique(starts_of(ends)[origin], return_index=True, return_counts=True)
+
+def _readings(word: str, spell: Speller) -> list[list[str]]:
+    if word.isalpha():
+        return [spell(word)]
+    if _ADDRESS.match(word):
+        return [[]]
+
+    def is_said(found: str) -> bool:
+        return not TAG.fullmatch(found) or found in spell.known or found in UNKNOWN_SPELLINGS
+
+    return [list(filter(is_said, words)) for words in spell.readings(word)]
+
+
+def _expand(forms: Sequence[Sequence[str]], tokens: Array) -> tuple[Vocabulary, Ints, Ints]:
+    """Puts each token's form in its place. Also says which token each new one came from."""
+    vocabulary, ids = Vocabulary.for_model(list(chain.from_iterable(forms)))
+    lengths = np.fromiter(map(len, forms), np.int64)
+    own = lengths[tokens]
+    return vocabulary, ids[ranges(starts_of(lengths)[tokens], own)], segment_ids(own)
+
+
+def _split_at_spaces(corpus: Corpus) -> Corpus:
+    """At those that are not ASCII, and after the full stops that need no space."""
+
+    def split(word: str) -> list[str]:
+        if word.isascii():
+            return [word]
+        return [part for part in _SPACE.split(_DIGIT_GROUPS.sub("", word)) if part]
+
+    forms = list(map(split, corpus.vocabulary))
+    if all(form == [word] for form, word in zip(forms, corpus.vocabulary, strict=True)):
+        return corpus
+    vocabulary, tokens, origin = _expand(forms, corpus.tokens)
+    weights = None if corpus.weights is None else corpus.weights[origin]
+    return replace(corpus, vocabulary=vocabulary, tokens=tokens, weights=weights)
+
+
+def _sentence_ends(corpus: Corpus) -> Mask:
+    """After which tokens a sentence ends."""
+    words, tokens, line_ends = corpus.vocabulary, corpus.tokens, corpus.starts[1:] - 1
+    stop = _flags(words, lambda word: not word.isalpha() and ends_sentence(word))
+    lower = _flags(words, starts_in_lower_case)
+    ends = stop[tokens]
+    at = np.flatnonzero(ends)
+    word, following = tokens[at], tokens[at + 1]
+
+    def of_stops(test: Callable[[str], object]) -> Mask:
+        flags = np.zeros(len(words), bool)
+        flags[stop] = _flags(words.spell(np.flatnonzero(stop)), test)
+        return flags[word]
+
+    # After "etc." or a quoted question, a sentence goes on in lower case; after "No.", in digits.
+    is_doubtful = of_stops(lambda w: is_abbreviation(w) or w.endswith(("…", "..", '"', "”", "’")))
+    is_digit = _flags(words, lambda word: word[:1].isdigit())[following]
+    ends[at[(is_doubtful & lower[following]) | (of_stops(_NUMBERED.fullmatch) & is_digit)]] = False
+
+    # Lines are wrapped where most sentences of a file end inside one. Elsewhere, a line of prose
+    # runs on only into one that starts in lower case.
+    first = corpus.file_starts[:-1]
+    file = segment_ids(np.diff(corpus.file_starts))
+    closed = np.add.reduceat(ends[line_ends - 1], first, dtype=np.int64)
+    inside = np.add.reduceat(ends, corpus.starts[first], dtype=np.int64) - closed
+    is_wrapped = (2 * closed < np.diff(corpus.file_starts)) & (inside > closed)
+    opens_low = lower[tokens[corpus.starts[:-1] + 1]]
+    has_capitals = np.add.reduceat(~opens_low, first, dtype=np.int64) > 0
+    is_prose = (closed + inside > 0) & has_capitals & prose_files(corpus)
+    runs_on = is_wrapped[file] & corpus.may_wrap[file]
+    runs_on[:-1] |= (is_prose & corpus.may_wrap)[file[:-1]] & opens_low[1:]
+    ends[line_ends[~runs_on | np.append(np.diff(corpus.document) > 0, True)]] = True
+    return ends
+
+
+def _join_amounts(words: list[str], tokens: Ints) -> tuple[list[str], Ints]:
+    """Makes one word of `$5 million` and of `5 €`, whose parts are not said in their order."""
+    amounts = [None if word.isalpha() else _AMOUNT.fullmatch(word) for word in words]
+    is_amount = np.array([found is not None for found in amounts])
+    is_money = np.array([bool(found and found[1]) for found in amounts])
+    at = np.flatnonzero(is_amount[tokens])
+    following, number = np.unique(tokens[at + 1], return_inverse=True)
+    spelt = [words[i] for i in following]
+    is_scale = _flags(spelt, SCALE_WORD.match)[number]
+    is_sign = _flags(spelt, re.compile(rf"[{CURRENCIES}%](?!\d)").match)[number]
+    at = at[np.where(is_money[tokens[at]], is_scale, is_sign)]
+    pairs, pair = np.unique(tokens[at].astype(np.int64) << 32 | tokens[at + 1], return_inverse=True)
+    joined = [f"{words[key >> 32]} {words[key & 0xFFFFFFFF]}" for key in pairs.tolist()]
+    tokens = tokens.copy()
+    tokens[at], tokens[at + 1] = len(words) + pair, START  # which is spelt as nothing
+    return words + joined, tokens
+
+
+def _as_sentences(
+    corpus: Corpus, vocabulary: Vocabulary, words: Ints, origin: Ints, ends: Mask
+) -> Corpus:
+    """`origin` is each word's place in `corpus`."""
+    first = np.flatnonzero(np.diff(starts_of(ends)[origin], prepend=-1))
+    sizes = np.diff(first, append=len(words))
     starts = starts_of(sizes + 2)
-    result = np.full(starts[-1], END, np.int32)
-    result[starts[:-1]], result[ranges(starts[:-1] + 1, sizes)] = START, words
-    line = np.searchsorted(corpus.starts, origin[first], side="right") - 1
-    document = np.unique(corpus.document[line], return_inverse=True)[1].astype(np.int32)
-    return Corpus(vocabulary, result, document)
+    places = ranges(starts[:-1] + 1, sizes)
+    tokens = np.full(starts[-1], END, np.int32)
+    tokens[starts[:-1]], tokens[places] = START, words
+    weights = None
+    if corpus.weights is not None:
+        weights = np.repeat(
+            corpus.weights[corpus.starts[:-1]][_lines(corpus, origin[first])], sizes + 2
+        )
+        weights[places] = corpus.weights[origin]
+    document = np.unique(corpus.document[_lines(corpus, origin[first])], return_inverse=True)[1]
+    return Corpus(vocabulary, tokens, document.astype(np.int32), weights).trimmed()
+
+
+def _lines(corpus: Corpus, places: Array) -> Array:
+    return np.searchsorted(corpus.starts, places, side="right") - 1

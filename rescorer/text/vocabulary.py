@@ -9,6 +9,7 @@ import numpy as np
 
 from rescorer import _core
 from rescorer.support.arrays import Array, Ints
+from rescorer.text.case import casing_of
 
 EPSILON = "<eps>"
 MARKERS = ("<unk>", "<s>", "</s>")
@@ -34,26 +35,6 @@ def encode(text: str) -> bytes:
 def split_words(line: str) -> list[str]:
     """Splits at ASCII spaces and tabs alone. `str.split` would also split at U+00A0 and U+3000."""
     return list(filter(None, line.replace("\t", " ").split(" ")))
-
-
-def fold_case(text: str, case: str) -> str:
-    return text.lower() if case == "lower" else text.upper() if case == "upper" else text
-
-
-def casing_of(words: Iterable[str]) -> str | None:
-    """The case of nearly all the words, if any. Tokens such as <UNK> and !SIL do not count."""
-    lower = upper = other = 0
-    for word in words:
-        if word[:1].isalpha():
-            if word.islower():
-                lower += 1
-            elif word.isupper():
-                upper += 1
-            elif word.lower() != word:
-                other += 1
-    if lower > 9 * (upper + other):
-        return "lower"
-    return "upper" if upper > 9 * (lower + other) else None
 
 
 class Vocabulary:
@@ -134,13 +115,17 @@ class Vocabulary:
                 index.setdefault(spelling, present[role])
         return index
 
-    @cached_property
-    def casing(self) -> str | None:
+    def sample(self) -> Sequence[str]:
+        """About a thousand words from all over, without making the strings of a large table."""
         if "words" not in vars(self) and self._size > _LARGE:
             step = len(self._lines) // 20
             pieces = (self._lines[at : at + 400] for at in range(0, len(self._lines), step))
-            return casing_of(word for piece in pieces for word in decode(piece).split("\n")[1:-1])
-        return casing_of(self.words[:: self._size // 1000 + 1])
+            return [word for piece in pieces for word in decode(piece).split("\n")[1:-1]]
+        return self.words[:: self._size // 1000 + 1]
+
+    @cached_property
+    def casing(self) -> str | None:
+        return casing_of(self.sample())
 
     def find(self, word: str) -> int:
         """A word's id, or −1, without building `index` for a large vocabulary."""

@@ -103,7 +103,6 @@ def test_only_error_rates_add_up():
         (lambda: wer(__file__, rescorer.__file__), RescorerError, "are files"),
         (lambda: align([1, 2], "a"), TypeError, "`reference` must be"),
         (lambda: align("a", [["a"]]), TypeError, "`hypothesis` must be"),
-        (lambda: align("a " * 20_000, "b " * 20_000), RescorerError, "too many to align"),
     ],
 )
 def test_bad_input_gets_a_sentence(call, error, message):

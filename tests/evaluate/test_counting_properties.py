@@ -6,8 +6,9 @@ import pytest
 from support.brute_force import Arcs, edit_distance, random_sentences
 from support.programs import call, rows
 
-from rescorer.evaluate.error_rate import Normalizer, align, error_rate
+from rescorer.evaluate.error_rate import align, error_rate
 from rescorer.evaluate.oracle import oracle_words
+from rescorer.text.normalizer import Normalizer
 
 PAIRS = list(zip(random_sentences(1, 2000), random_sentences(2, 2000), strict=True))
 

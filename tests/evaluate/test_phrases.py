@@ -3,8 +3,8 @@ import re
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rescorer.evaluate.error_rate import Normalizer
 from rescorer.evaluate.phrases import PhraseCounts, count_phrases
+from rescorer.text.normalizer import Normalizer
 
 texts = st.text("abc", max_size=8)
 

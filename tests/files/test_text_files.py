@@ -129,7 +129,7 @@ def test_references_in_nfd_match_a_table_in_nfc(tmp_path):
         (sentences, "utt1 a b\nutt2 c\n", "utterance id.*`ref`"),
         (sentences, INPUTS["slf"][1], "slf"),
         (sentences, INPUTS["trn"][1] + "c (u3)\n", "trn"),
-        (sentences, INPUTS["jsonl"][1], "jsonl"),
+        (sentences, '{"id": "u1", "hypotheses": ["a b", "a c"]}\n', "jsonl"),
         (read_transcripts, INPUTS["arpa"][1], "language model"),
         (read_transcripts, INPUTS["slf"][1], "lattices"),
         (read_transcripts, INPUTS["kaldi"][1], "lattices"),

@@ -37,7 +37,7 @@ def decode(bigram):
 def errors_with(bigram, chosen):
     """Builds the whole model, and rescores every lattice."""
     outcomes, _ = decode(bigram.with_general(selection.alphas_of(chosen, bigram)))
-    return sum(int(outcome.decoded.errors.sum()) for outcome in outcomes)
+    return sum(int(outcome.decoded.errors[:, :3].sum()) for outcome in outcomes)
 
 
 def test_the_choice_is_that_of_rescoring_everything_for_each_trial(bigram):

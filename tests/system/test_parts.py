@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 from rescorer.engine.weights import Weights
-from rescorer.evaluate.error_rate import Normalizer
 from rescorer.evaluate.oracle import UnitLattice
 from rescorer.experiment.selection import assign_folds
 from rescorer.experiment.tuning import Example, _Objective
@@ -23,7 +22,7 @@ from rescorer.system.histories import distinct_rows, split_by_history
 from rescorer.system.recording import ExpectedCounts
 from rescorer.system.sentence_scores import spread_sentence_scores
 from rescorer.text.corpus import Corpus
-from rescorer.text.prose import normalize_prose
+from rescorer.text.normalizer import Normalizer
 from rescorer.text.vocabulary import Vocabulary
 
 WORDS = Vocabulary(["<eps>", "x", "y", "z", "aa", "b", "cab", "d"])
@@ -152,20 +151,3 @@ def test_folds_keep_recordings_whole():
     folds = assign_folds(keys, {key: key[0] for key in keys})
     assert len(set(zip((key[0] for key in keys), folds, strict=True))) == 6
     assert set(folds) == set(assign_folds(keys, {})) == {0, 1, 2, 3}
-
-
-def test_wrapped_prose_becomes_sentences(tmp_path):
-    text = (
-        "“Don’t,” said the Dr. again. The well-\nkept hive—it hums! Is it\n"
-        "(really) the bees' own? Yes.\n\nA heading\n"
-    )
-    (tmp_path / "prose.txt").write_text(text, encoding="utf-8")
-    corpus = normalize_prose(read_corpus([tmp_path / "prose.txt"]), "lower")
-    assert [" ".join(words) for words in corpus.sentences()] == [
-        "don't said the dr again",
-        "the well kept hive it hums",
-        "is it really the bees own",
-        "yes",
-        "a heading",
-    ]
-    assert corpus.document.tolist() == [0, 0, 0, 0, 1]

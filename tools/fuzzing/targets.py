@@ -19,7 +19,7 @@ from fuzzing.sanitizers import ROOT
 from fuzzing.uses import DEEP_SHARE, GRID, WEIGHTS, Workbench
 from rescorer import adapt, train
 from rescorer.engine.search import best_strings, nbest
-from rescorer.evaluate.error_rate import Normalizer, error_rate
+from rescorer.evaluate.error_rate import error_rate
 from rescorer.files.input import Input
 from rescorer.formats.base import FormatOptions, LatticeFormat
 from rescorer.formats.corpus import read_corpus, read_word_list
@@ -42,6 +42,7 @@ from rescorer.system.combination import MIXTURE, Combination
 from rescorer.system.model import System
 from rescorer.system.parts import Domain, WordClasses
 from rescorer.system.recording import Documents
+from rescorer.text.normalizer import Normalizer
 from rescorer.text.prose import normalize_prose
 
 SAVED = ROOT / "tests" / "data" / "saved"  # the tests see to it that every kind is there

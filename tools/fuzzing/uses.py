@@ -12,7 +12,6 @@ from rescorer.engine.mbr import confusion_network
 from rescorer.engine.rescoring import OldModelRemover
 from rescorer.engine.search import best_strings, nbest, posteriors, prune
 from rescorer.engine.weights import Grid, Weights
-from rescorer.evaluate.error_rate import Normalizer
 from rescorer.evaluate.oracle import oracle_words
 from rescorer.files.input import Input
 from rescorer.formats.base import FormatOptions, LatticeFormat
@@ -27,6 +26,7 @@ from rescorer.lm.ngram import NgramModel
 from rescorer.lm.perplexity import perplexity
 from rescorer.run.models import Models
 from rescorer.text.corpus import Corpus
+from rescorer.text.normalizer import Normalizer
 
 DEEP_SHARE = 0.15  # of the lattices and texts that are read get a use that costs more than reading
 WEIGHTS = Weights(10.0, 0.5)

@@ -45,20 +45,33 @@ def find_words(location: Path) -> Path | None:
     return next((path for path in candidates if path.is_file()), None)
 
 
+def _data_files(location: Path, name: str) -> list[Path]:
+    """Those of this name in the data directories that a decode directory may belong to."""
+    folders = _nearby(location)
+    sets = [path for folder in folders[1:] for path in sorted(folder.glob(f"data/*/{name}"))]
+    named = [path for path in sets if f"_{path.parent.name}_" in f"{folders[0].name}_"]
+    return [
+        *sorted(named, key=lambda path: -len(path.parent.name)),
+        *(folder / name for folder in folders[1:3] if find_archives(location)),
+    ]
+
+
 def find_references(location: Path) -> Path | None:
     """The references of a decode directory."""
     if not location.is_dir():
         return None
-    folders = _nearby(location)
-    sets = [text for folder in folders[1:] for text in sorted(folder.glob("data/*/text"))]
-    named = [text for text in sets if f"_{text.parent.name}_" in f"{folders[0].name}_"]
-    candidates = [
-        folders[0] / "scoring_kaldi" / "test_filt.txt",
-        folders[0] / "reference",
-        *sorted(named, key=lambda text: -len(text.parent.name)),
-        *(folder / "text" for folder in folders[1:3] if find_archives(location)),
-    ]
-    return next((path for path in candidates if path.is_file()), None)
+    own = [_nearby(location)[0] / name for name in ("scoring_kaldi/test_filt.txt", "reference")]
+    return next((path for path in (*own, *_data_files(location, "text")) if path.is_file()), None)
+
+
+def find_data_directory(location: Path) -> Path | None:
+    """One that places utterances in recordings, for a file in it or for a decode directory."""
+    folder = _nearby(location)[0]
+    for name in ("segments", "reco2file_and_channel"):
+        for path in (folder / name, *_data_files(folder, name)):
+            if path.is_file():
+                return path.parent
+    return None
 
 
 def _read(

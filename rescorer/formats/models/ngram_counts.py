@@ -10,7 +10,8 @@ from rescorer.files.input import Input
 from rescorer.lm.counts import Counts, counts_from_rows
 from rescorer.support.arrays import Doubles, Ints
 from rescorer.support.errors import input_error
-from rescorer.text.vocabulary import END, START, UNKNOWN, Vocabulary, fold_case
+from rescorer.text.case import fold_case
+from rescorer.text.vocabulary import END, START, UNKNOWN, Vocabulary
 
 _LINE_END = -1
 _LARGEST = 1e15

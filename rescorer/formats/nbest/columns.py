@@ -11,6 +11,7 @@ from rescorer.files.input import Input
 from rescorer.formats.lists import Hypothesis, hypotheses_of, list_of
 from rescorer.lattice import Costs, Failure, Lattice
 from rescorer.support.errors import RescorerError, input_error, log
+from rescorer.text.case import caseless
 from rescorer.text.numbers import parse_number
 from rescorer.text.sentences import words_of
 
@@ -21,10 +22,11 @@ Place = int | str | None
 _ROLES = {
     "id": "uttid utteranceid utt uid segmentid key id utterance segment audiofilepath audiopath "
     "filename file wav audio path name",
-    "text": "hypothesis hyp hyptext predtext rectext prediction text transcript transcription "
-    "words sentence",
+    "text": "hypothesis hyp hyptext predtext rectext prediction pred predicted text "
+    "transcript transcription words sentence",
     "reference": "reference ref reftext groundtruth truth target text transcript transcription "
     "words sentence",
+    "prose": "content body paragraph caption",  # only as text to learn from
     "rank": "rank hyprank nbest n",
     "acoustic": "acousticcost amcost accost acousticscore amscore acscore acoustic am ac",
     "total": "score cost totalscore totalcost asrscore logprob logprobability loglikelihood "
@@ -37,7 +39,7 @@ _PROBABILITIES = ("confidence", "probability", "prob")
 
 @lru_cache(maxsize=1024)
 def plain_name(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name.lower())
+    return re.sub(r"[\W_]+", "", caseless(name))
 
 
 def find_column(names: Iterable[str], role: str) -> str | None:

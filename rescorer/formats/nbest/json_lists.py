@@ -88,6 +88,10 @@ def _list_name(record: Mapping[str, Any]) -> str | None:
     return next((lists[name] for name in _LIST_NAMES if name in lists), None)
 
 
+def holds_list(record: Mapping[str, Any]) -> bool:
+    return _list_name(record) is not None
+
+
 def _hypotheses(record: Any, file: Input, line: int) -> Sequence[Row]:
     if isinstance(record, str):
         record = [record]
@@ -138,6 +142,7 @@ def json_records(file: Input) -> Iterator[tuple[int, str, Any]]:
                 _list_name(record)
                 or find_column(record, "text")
                 or find_column(record, "reference")
+                or isinstance(record.get(find_column(record, "prose") or ""), str)
             ):
                 count += 1
                 is_alone = len(first) == 1 and (record is value or not _list_name(record))

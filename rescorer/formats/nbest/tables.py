@@ -8,16 +8,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import count, islice
 
 from rescorer.files.input import Input
-from rescorer.files.output import open_output
+from rescorer.files.output import open_output, suffix_of
 from rescorer.formats.base import FormatOptions, LatticeFormat, Writer
 from rescorer.formats.keyed_text import is_note
 from rescorer.formats.nbest.columns import Layout, Place, Row, find_column, references_in, rows_of
 from rescorer.lattice import Failure, Lattice
 from rescorer.support.arguments import PathLike
 from rescorer.support.errors import input_error, log
+from rescorer.text.case import caseless
 from rescorer.text.vocabulary import decode, encode
 
 _TITLE_LINES = 20  # that may stand above the header
@@ -42,6 +43,8 @@ class _Header:
             line.count("\t") == len(self.names) - 1 or not _opens_cell(line)
         ):
             return [self._unquote(cell) for cell in line.split("\t")]
+        if len(line) > csv.field_size_limit():  # a cell may hold a whole recording
+            csv.field_size_limit(len(line))
         try:
             return next(
                 csv.reader([line], delimiter=self.delimiter, skipinitialspace=True, strict=True)
@@ -61,20 +64,26 @@ def _opens_cell(line: str) -> bool:
     return line.startswith('"') or '\t"' in line
 
 
-def _find_header(file: Input) -> _Header | None:
+def _find_header(file: Input, needs_id: bool = True) -> _Header | None:
+    """Rows with both sides need no id. Nor does text to learn from, if the suffix is a table's."""
+    is_named = not needs_id and suffix_of(file.name) in (".csv", ".tsv")
     lines = ((n, line) for n, line in enumerate(file.text_head().split("\n"), 1) if line.strip())
     for number, line in islice(lines, _TITLE_LINES):
         for delimiter in "\t,;|" if len(line) < 10_000 else "":
             header = _Header(number, delimiter, [], True)
             names = [name.strip() for name in header.split(line) or ()]
-            has_words = find_column(names, "text") or find_column(names, "reference")
-            if has_words and find_column(names, "id") and max(map(len, names)) < 60:
+            words = {find_column(names, role) for role in ("text", "reference")} - {None}
+            if words and (find_column(names, "id") or len(words) > 1):
+                is_header = max(map(len, names)) < 60
+            else:
+                is_header = is_named and number == 1 and bool(words or find_column(names, "prose"))
+            if is_header:
                 return _Header(number, delimiter, names, '"' in line)
     return None
 
 
-def is_table(file: Input, delimiters: str = "\t,;|") -> bool:
-    header = _find_header(file)
+def is_table(file: Input, delimiters: str = "\t,;|", needs_id: bool = True) -> bool:
+    header = _find_header(file, needs_id)
     return header is not None and header.delimiter in delimiters
 
 
@@ -95,9 +104,9 @@ def _cells(file: Input, header: _Header) -> Iterator[tuple[int, list[str]]]:
         yield number, [cell.strip(" \t") for cell in cells]
 
 
-def table_rows(file: Input) -> Iterator[tuple[Place, str, Row]]:
-    """Each row with its line and its utterance id."""
-    header = _find_header(file)
+def table_rows(file: Input, needs_id: bool = True) -> Iterator[tuple[Place, str, Row]]:
+    """Each row with its line and its utterance id. Rows that have none are numbered."""
+    header = _find_header(file, needs_id)
     if header is None:
         cause = "no line names the columns"
         raise file.error(None, cause, "Start with a header such as: id, text, score")
@@ -106,6 +115,7 @@ def table_rows(file: Input) -> Iterator[tuple[Place, str, Row]]:
     if repeated := [name for name in names if name and names.count(name) > 1]:
         raise file.error(header.line, f"two columns are named {repeated[0]!r}", "Rename one")
     text_is_last = names[width - 1] in (find_column(names, "text"), find_column(names, "reference"))
+    numbers = count(1)
     for number, cells in _cells(file, header):
         if not any(cells) or cells == names or is_note(cells[0]):
             continue
@@ -115,7 +125,10 @@ def table_rows(file: Input) -> Iterator[tuple[Place, str, Row]]:
             raise file.error(number, cause, remedy)
         cells = [c[1:] if c[:1] == "'" and _FORMULA.match(c) else c for c in cells]
         row = dict(zip(names, [*cells, *[""] * len(names)], strict=False))
-        if row[key_name].lower() in _SUMS and not row.get(find_column(names, "text") or "", "x"):
+        if not key_name:
+            yield number, str(next(numbers)), row
+            continue
+        if caseless(row[key_name]) in _SUMS and not row.get(find_column(names, "text") or "", "x"):
             log.warning("%s, line %d: this row of sums is left out.", file.name, number)
             continue
         if not row[key_name]:

@@ -2,78 +2,154 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from rescorer.files.input import Input
 from rescorer.files.output import suffix_of
 from rescorer.formats.base import FormatOptions, LatticeFormat, stream_writer
 from rescorer.formats.keyed_text import Transcripts, head_lines, plain_key
 from rescorer.formats.lists import ranked_paths, timed_lattice, timed_words
+from rescorer.formats.segments import Channel, Segment, Timeline, place_words
+from rescorer.formats.transcripts.hypotheses import with_alternatives, with_known_ids
 from rescorer.lattice import Lattice, TimedWord
+from rescorer.text.alternatives import CLOSE, OPEN, OR, Alternatives, plain_if_no_choice
+from rescorer.text.case import caseless
 from rescorer.text.vocabulary import encode, split_words
 
 _SECONDS = re.compile(r"-?(?:[0-9]{1,9}(?:[.,][0-9]*)?|\.[0-9]+)(?:e-[0-9]{1,2})?")
 _UNTIMED_WORD = 0.01  # seconds
+_TAGS = {"<alt_begin>": OPEN, "<alt>": OR, "<alt_end>": CLOSE}
+_SILENT = ("<eps>", "<sil>", "<s>", "</s>")
+
+
+class Entry(NamedTuple):
+    """A word, or a set of alternatives."""
+
+    start: float
+    middle: float  # the latest of its words'
+    tokens: Sequence[str]
+    words: Sequence[TimedWord]  # of its first reading
+
+
+def _tag(row: list[str]) -> str | None:
+    return _TAGS.get(caseless(row[4])) if len(row) > 4 and row[4][0] == "<" else None
 
 
 def _fits(row: list[str]) -> bool:
-    return 5 <= len(row) <= 8 and all(map(_SECONDS.fullmatch, row[2:4]))
+    return 5 <= len(row) <= 8 and (all(map(_SECONDS.fullmatch, row[2:4])) or bool(_tag(row)))
 
 
 def is_ctm(file: Input) -> bool:
     rows = [split_words(line) for line in head_lines(file, 50) if not line.startswith(";;")]
-    if suffix_of(file.name) == ".ctm":
-        return any(map(_fits, rows))
+    if suffix_of(file.name) in (".ctm", ".stm"):
+        return suffix_of(file.name) == ".ctm" and any(map(_fits, rows))
     return all(map(_fits, rows)) and any(not (row[2] + row[3]).isdigit() for row in rows)
 
 
-def read_channels(file: Input, confidences: bool = False) -> dict[tuple[str, str], list[TimedWord]]:
-    """The words of each id and channel. `confidences` reads those too, as probabilities."""
-    channels: dict[tuple[str, str], list[TimedWord]] = defaultdict(list)
+def read_channels(file: Input, confidences: bool = False) -> dict[Channel, list[Entry]]:
+    """In the order of the file. `confidences` reads those too, as probabilities."""
+    channels: dict[Channel, list[Entry]] = defaultdict(list)
+    group: list[str | TimedWord] = []
+    depth = opened = 0
     for number, line in file.lines():
         if not line or line.startswith(";;"):
             continue
         row = split_words(line)
-        given = row[5] if confidences and len(row) > 5 and row[5] != "NA" else "1"
-        if not _fits(row) or not _SECONDS.fullmatch(given) or not 0 <= _number(given) <= 1.01:
-            remedy = "Give id, channel, start, duration, word, and any confidence from 0 to 1"
-            raise file.error(number, "this is not a line of a CTM", remedy)
-        start, duration = map(_number, row[2:4])
-        confidence = min(_number(given), 1.0) if confidences else None
-        channels[row[0], row[1]].append(TimedWord(row[4], start, start + duration, confidence))
+        if tag := _tag(row):
+            if not depth and tag != OPEN:
+                raise file.error(number, f"{row[4]} is outside any <ALT_BEGIN>", "Add that line")
+            opened, depth = opened if depth else number, depth + (tag == OPEN) - (tag == CLOSE)
+            group.append(tag)
+        elif (word := _word(file, number, row, confidences)).text != "@" or not depth:
+            group += [word] * (word.text not in _SILENT)
+        if not depth:
+            entries = channels[row[0], row[1]]
+            if any(isinstance(item, TimedWord) for item in group):
+                entries.append(_entry(group))
+            group = []
+    if depth:
+        raise file.error(opened, "these alternatives do not end", "Close them with <ALT_END>")
     return channels
+
+
+def _word(file: Input, number: int, row: list[str], confidences: bool) -> TimedWord:
+    given = row[5] if confidences and len(row) > 5 and row[5] != "NA" else "1"
+    if not _fits(row) or not _SECONDS.fullmatch(given) or not 0 <= _number(given) <= 1.01:
+        remedy = "Give id, channel, start, duration, word, and any confidence from 0 to 1"
+        raise file.error(number, "this is not a line of a CTM", remedy)
+    start, duration = map(_number, row[2:4])
+    confidence = min(_number(given), 1.0) if confidences else None
+    return TimedWord(row[4], start, start + duration, confidence)
+
+
+def _entry(group: Sequence[str | TimedWord]) -> Entry:
+    words = [item for item in group if isinstance(item, TimedWord)]
+    times = [(word.start or 0.0, word.end or 0.0) for word in words]
+    tokens = [item if isinstance(item, str) else item.text for item in group]
+    if group[1:]:
+        places = Alternatives(
+            item if isinstance(item, str) else str(words.index(item)) for item in group
+        )
+        words = [words[int(place)] for place in places]
+    return Entry(min(times)[0], max(map(sum, times)) / 2, tokens, words)
 
 
 def _number(field: str) -> float:
     return float(field.replace(",", "."))
 
 
-def parse_ctm(file: Input) -> dict[str, list[TimedWord]]:
-    """Each id's words in order of time. An id with several channels becomes ID-A, ID-B, ..."""
-    channels = read_channels(file)
+def parse_ctm(file: Input, options: FormatOptions) -> dict[str, list[Entry]]:
+    """Each id's words in order of time. An id with several channels becomes ID-A, ID-B, ..., and
+    one that the references have segments for becomes those."""
+    channels, timeline = read_channels(file), Timeline(options.segments)
     count = Counter(key for key, _ in channels)
-    return {
-        key if count[key] == 1 else f"{key}-{channel}": sorted(
-            (word for word in words if word.text not in ("<eps>", "<sil>", "<s>", "</s>")),
-            key=lambda word: word.start or 0.0,
-        )
-        for (key, channel), words in channels.items()
-    }
+    utterances: dict[str, list[Entry]] = {}
+    for (key, channel), entries in channels.items():
+        entries.sort(key=lambda entry: entry.start)
+        segments = timeline.segments_of((key, channel), count[key] == 1)
+        if not segments or key in options.known_ids:
+            utterances[key if count[key] == 1 else f"{key}-{channel}"] = entries
+            continue
+        parts: list[list[Entry]] = [[] for _ in segments]
+        for entry, at in zip(
+            entries, place_words((e.middle for e in entries), segments), strict=True
+        ):
+            parts[at].append(entry)
+        for segment, part in zip(segments, parts, strict=True):
+            if segment.key is not None:
+                utterances.setdefault(segment.key, []).extend(part)
+    return dict(with_known_ids(utterances, options.known_ids))
 
 
-def ctm_lines(key: str, words: Iterable[TimedWord]) -> str:
-    """Words that have no times get 0.01 s each, which keeps them in order."""
-    lines, key = [], plain_key(key)
+def _transcript(entries: Iterable[Entry]) -> Alternatives:
+    return Alternatives(token for entry in entries for token in entry.tokens)
+
+
+def ctm_lines(key: str, words: Iterable[TimedWord], segment: Segment | None = None) -> str:
+    """Words that have no times get 0.01 s each, which keeps them in order. With the utterance's
+    `segment`, the lines are its recording's."""
+    lines = []
+    place = f"{segment.recording} {segment.channel}" if segment else f"{plain_key(key)} 1"
     for position, (text, start, end, confidence) in enumerate(words):
         if start is None or end is None:
             start, end = position * _UNTIMED_WORD, (position + 1) * _UNTIMED_WORD
         trust = "" if confidence is None else f" {confidence:.2f}"
-        lines.append(f"{key} 1 {start:.2f} {max(end - start, 0):.2f} {text}{trust}\n")
+        begin = start + (segment.start if segment else 0)
+        lines.append(f"{place} {begin:.2f} {max(end - start, 0):.2f} {text}{trust}\n")
     return "".join(lines)
 
 
+def in_order_of_time(lines: Iterable[str]) -> list[str]:
+    """By recording, channel and start, as sclite needs them."""
+    rows = ((line.split(" ", 3), line) for line in lines)
+    return [line for _, line in sorted(rows, key=lambda r: (r[0][0], r[0][1], float(r[0][2])))]
+
+
 def _read_ctm(file: Input, options: FormatOptions) -> Iterator[Lattice]:
-    return (timed_lattice(key, words) for key, words in parse_ctm(file).items())
+    for key, entries in parse_ctm(file, options).items():
+        lattice = timed_lattice(key, [word for entry in entries for word in entry.words])
+        yield with_alternatives(lattice, _transcript(entries))
 
 
 def _format_ctm(listed: Lattice) -> bytes:
@@ -81,13 +157,14 @@ def _format_ctm(listed: Lattice) -> bytes:
     return encode("".join(ctm_lines(path.key, timed_words(path)) for path in paths))
 
 
-def _read_references(file: Input) -> Transcripts:
-    return {key: [word.text for word in words] for key, words in parse_ctm(file).items()}
+def ctm_transcripts(file: Input, options: FormatOptions | None = None) -> Transcripts:
+    utterances = parse_ctm(file, options or FormatOptions())
+    return plain_if_no_choice({key: _transcript(entries) for key, entries in utterances.items()})
 
 
 FORMATS = [
     LatticeFormat(
         "ctm", (".ctm",), is_ctm, None, _read_ctm, stream_writer(_format_ctm), ("times",),
-        one_best=True, read_transcripts=_read_references, turn=81,
+        one_best=True, read_transcripts=ctm_transcripts, turn=81,
     )
 ]  # fmt: skip

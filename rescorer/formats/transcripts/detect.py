@@ -18,7 +18,8 @@ from rescorer.formats.keyed_text import (
 )
 from rescorer.formats.models.detect import model_format
 from rescorer.formats.registry import detected
-from rescorer.support.arguments import PathLike
+from rescorer.formats.transcripts.lines import numbered_lines
+from rescorer.support.arguments import PathLike, is_path
 from rescorer.text.vocabulary import split_words
 
 _SUFFIXES = (".txt", ".lab", ".rec", ".text")
@@ -70,7 +71,8 @@ def _parse_folder(folder: Path, encoding: str | None) -> Transcripts:
 
 def _goes_by_line(file: Input, inputs: Iterable[object]) -> bool:
     """Whether the input's lattices are only numbered, and these lines have no ids either."""
-    paths = [i for i in inputs if isinstance(i, (str, os.PathLike)) and os.path.isfile(i)]
+    names = (i.location if isinstance(i, Input) else i for i in inputs)
+    paths = [name for name in names if is_path(name) and os.path.isfile(name)]
     lattices = Input(paths[0]) if paths else None
     if not (lattices and lattices.text_head().lstrip().startswith("(")):
         return False
@@ -82,16 +84,22 @@ def _goes_by_line(file: Input, inputs: Iterable[object]) -> bool:
     return plf.is_plf(lattices) and not has_ids and not all(map(str.isdigit, firsts))
 
 
+def open_transcripts(location: PathLike | Input, encoding: str | None) -> Input:
+    if isinstance(location, Input):
+        return location
+    specifier = parse_specifier(location)
+    return Input(specifier[1] if specifier else location, encoding)
+
+
 def read_transcripts(
-    location: PathLike, encoding: str | None = None, inputs: Iterable[object] = ()
+    location: PathLike | Input, encoding: str | None = None, inputs: Iterable[object] = ()
 ) -> Transcripts:
     """A file or a folder. For `inputs` in PLF, which has no ids, lines may have none either."""
-    specifier = parse_specifier(location)
-    file = Input(specifier[1] if specifier else location, encoding)
+    file = open_transcripts(location, encoding)
     if file.location != "-" and os.path.isdir(file.location):
         transcripts = _parse_folder(file.path, encoding)
     elif _goes_by_line(file, inputs):
-        transcripts = {str(number): split_words(line) for number, line in file.lines()}
+        transcripts = numbered_lines(file)
     else:
         transcripts = parse_transcripts(file)
     if not transcripts:
@@ -101,8 +109,7 @@ def read_transcripts(
 
 def read_mapping(location: PathLike, encoding: str | None = None) -> dict[str, str]:
     """A table such as `utt2spk`: an utterance id and one value on each line."""
-    specifier = parse_specifier(location)
-    file = Input(specifier[1] if specifier else location, encoding)
+    file = open_transcripts(location, encoding)
     remedy = "Give an utterance id and one name on each line"
     lines = [line for line in head_lines(file) if not is_note(line)]
     separator = next((s for s in "\t,;" if all(line.count(s) == 1 for line in lines)), None)

@@ -1,7 +1,9 @@
 """Finished hypotheses as utterances, and best paths as transcripts."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,7 +13,11 @@ from rescorer.formats.kaldi.nbest import join_ranked
 from rescorer.formats.keyed_text import Transcripts
 from rescorer.formats.lists import ranked_words
 from rescorer.lattice import Failure, Lattice
+from rescorer.text.alternatives import Alternatives
+from rescorer.text.case import caseless
 from rescorer.text.vocabulary import encode
+
+T = TypeVar("T")
 
 
 def _spelt(transcripts: Transcripts, file: Input, options: FormatOptions) -> Transcripts:
@@ -24,12 +30,31 @@ def _spelt(transcripts: Transcripts, file: Input, options: FormatOptions) -> Tra
     return {k: [table[int(word)] for word in words] for k, words in transcripts.items()}
 
 
+def with_known_ids(table: Mapping[str, T], known: Collection[str]) -> Mapping[str, T]:
+    """In NIST's formats the case of an id does not count, so each is written as it is `known`."""
+    if all(key in known for key in table) or not known:
+        return table
+    spelt = {caseless(key): key for key in sorted(known) if key not in table}
+    return {key if key in known else spelt.pop(caseless(key), key): v for key, v in table.items()}
+
+
+def with_alternatives(lattice: Lattice, words: Sequence[str]) -> Lattice:
+    """The lattice is the first reading. Scoring may choose another."""
+    if not (isinstance(words, Alternatives) and words.has_choice):
+        return lattice
+    return replace(lattice, payload=replace(lattice.payload, alternatives=words.tokens))
+
+
 def utterance_reader(
-    parse: Callable[[Input], Transcripts],
+    parse: Callable[[Input], Transcripts], folds_ids: bool = False
 ) -> Callable[[Input, FormatOptions], Iterator[Lattice | Failure]]:
     def read(file: Input, options: FormatOptions) -> Iterator[Lattice | Failure]:
-        rows = _spelt(parse(file), file, options).items()
-        lattices = (Lattice.from_hypotheses(k, [words], [0.0], costs="none") for k, words in rows)
+        known = options.known_ids if folds_ids else ()
+        rows = with_known_ids(_spelt(parse(file), file, options), known)
+        lattices = (
+            with_alternatives(Lattice.from_hypotheses(key, [words], [0.0], costs="none"), words)
+            for key, words in rows.items()
+        )
         return join_ranked(lattices, file, options)
 
     return read

@@ -3,16 +3,14 @@
 import re
 from collections.abc import Sequence
 
-from rescorer.files.input import Input
+from rescorer.files.input import HEAD_BYTES, Input
 from rescorer.files.output import suffix_of
 from rescorer.formats.base import LatticeFormat
 from rescorer.formats.keyed_text import Transcripts, add_once, head_lines, plain_key
 from rescorer.formats.transcripts.hypotheses import line_writer, utterance_reader
-from rescorer.support.errors import log
-from rescorer.text.vocabulary import split_words
+from rescorer.text.alternatives import Alternatives, parse_alternatives, plain_if_no_choice
 
 _ID = re.compile(r"[ \t]*([^ \t]+?)(?:[ \t]+-?[\d.]+)?[ \t]*\)")  # Sphinx adds a score
-_ALTERNATIVES = re.compile(r"(?<!\S)\{ ([^{}/]*)/[^{}]*\}")
 
 
 def _split(line: str) -> tuple[str, str] | None:
@@ -28,6 +26,13 @@ def _split(line: str) -> tuple[str, str] | None:
 def is_trn(file: Input) -> bool:
     """Kaldi's lines may end with a word in brackets too, but hardly most, and each with its own."""
     lines = [line for line in head_lines(file) if not line.startswith(";;")]
+    if (
+        len(lines) == 1
+        and len(lines[0]) > HEAD_BYTES // 8
+        and file.is_file
+        and "\0" not in lines[0]
+    ):
+        lines = [next(line for _, line in file.lines() if line and not line.startswith(";;"))]
     keys = [row[0] for row in map(_split, lines) if row]
     if suffix_of(file.name) == ".trn" and keys:
         return True
@@ -40,20 +45,16 @@ def is_trn(file: Input) -> bool:
 
 def parse_trn(file: Input) -> Transcripts:
     transcripts: Transcripts = {}
-    warned = False
     for number, line in file.lines():
         if not line or line.startswith(";;"):
             continue
         row = _split(line)
         if row is None:
             raise file.error(number, "the line has no id", "End each line with its id in brackets")
-        text, changes = _ALTERNATIVES.subn(lambda m: m[1].replace("@", ""), row[1])
-        if changes and not warned:
-            warned = True
-            log.warning("%s, line %d: of { a / b }, only the first is used.", file.name, number)
-        words = [word for word in split_words(text) if word not in ("<s>", "</s>", "<sil>")]
+        tokens = parse_alternatives(row[1]).tokens
+        words = Alternatives(token for token in tokens if token not in ("<s>", "</s>", "<sil>"))
         add_once(transcripts, row[0], words, file, number)
-    return transcripts
+    return plain_if_no_choice(transcripts)
 
 
 def trn_line(key: str, words: Sequence[str]) -> str:
@@ -62,7 +63,7 @@ def trn_line(key: str, words: Sequence[str]) -> str:
 
 FORMATS = [
     LatticeFormat(
-        "trn", (".trn",), is_trn, None, utterance_reader(parse_trn), line_writer(trn_line),
+        "trn", (".trn",), is_trn, None, utterance_reader(parse_trn, True), line_writer(trn_line),
         one_best=True, read_transcripts=parse_trn, turn=90,
     )
 ]  # fmt: skip

@@ -3,7 +3,6 @@
 import copy
 import os
 import threading
-import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
@@ -13,7 +12,9 @@ from rescorer.lm.neural.network import Network
 from rescorer.support import limits
 from rescorer.support.arrays import Doubles
 from rescorer.support.errors import import_extra, usage_error
-from rescorer.text.vocabulary import encode, fold_case
+from rescorer.text import punctuation
+from rescorer.text.case import fold_case, true_cased
+from rescorer.text.vocabulary import encode
 
 CONTEXT_TOKENS = limits.Limit("CONTEXT_TOKENS", 128)
 _FULL_NAMES = {"distilgpt2": "distilbert/distilgpt2", "gpt2": "openai-community/gpt2"}
@@ -97,16 +98,13 @@ class NeuralModel(WholeSentenceModel):
     def write(self, words: Sequence[str], closed: bool = True) -> str:
         """The words as the model's training text would have them."""
         text = encode(" ".join(words)).decode(errors="replace")
-        if self.case == "auto" and (text.isupper() or text.islower()):
-            text = " ".join(map(self._usual_spelling, text.lower().split(" ")))
-            text = text[:1].upper() + text[1:]
+        if self.case == "auto":
+            text = true_cased(text, self._usual_spelling)
         text = fold_case(text, self.case)
-        is_closed = text[-1:] not in "'’]" and unicodedata.category(text[-1]).startswith("P")
-        return text if is_closed or not closed else text + "."
+        return punctuation.closed(text) if closed else text
 
-    def _choose_spelling(self, word: str) -> str:
+    def _choose_spelling(self, spellings: Sequence[str]) -> str:
         """Lower case or capitalised. A tokenizer has fewer and earlier tokens for what is usual."""
-        spellings = word, word.capitalize()
         lower, capital = self._tokenize([self._gap + spelling for spelling in spellings])
         if lower[1:] == capital[1:]:
             return spellings[capital < lower]

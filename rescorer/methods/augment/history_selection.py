@@ -9,7 +9,7 @@ from rescorer.engine.binding import Binder
 from rescorer.engine.expand import expand
 from rescorer.engine.search import best_paths
 from rescorer.engine.weights import Grid, Weights
-from rescorer.evaluate.error_rate import Normalizer, error_rate
+from rescorer.evaluate.error_rate import error_rate
 from rescorer.evaluate.outcome import Outcome
 from rescorer.lattice import Lattice
 from rescorer.lm.base import WordModel
@@ -17,6 +17,7 @@ from rescorer.methods.augment.model import AugmentedBigram
 from rescorer.run.pipeline import Pipeline
 from rescorer.support import progress
 from rescorer.support.arrays import Array, Doubles, Floats, Ints, Longs
+from rescorer.text.normalizer import Normalizer
 from rescorer.text.vocabulary import START
 
 MULTIPLES = (1.0, 0.5, 2.0, 0.25, 4.0)  # of the ratio of corpus sizes; of those that tie, the first

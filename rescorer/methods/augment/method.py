@@ -129,7 +129,9 @@ def _choose_histories(
     old_lm: Any,
 ) -> Mapping[str, float]:
     source = Reading(data.words, data.encoding).open(inputs, [old_lm])
-    dev = UtteranceSet(source, inputs, ref, Counting(case=data.case, encoding=data.encoding), {})
+    dev = UtteranceSet(
+        source, inputs, ref, Counting(case=data.case, encoding=data.encoding, pieces="keep"), {}
+    )
     models = Models(bigram.to_model(), old_lm, data.case, encoding=data.encoding)
     pipeline = dev.pipeline(Decoding(), models.load(source.options.words))
     pipeline = replace(pipeline, baseline_grid=None, keep_lattices=True)

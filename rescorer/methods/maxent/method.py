@@ -22,7 +22,7 @@ from rescorer.methods.maxent.model import (
     tune,
 )
 from rescorer.support.arguments import is_path
-from rescorer.support.errors import check_range, log, usage_error
+from rescorer.support.errors import RescorerError, check_range, log, usage_error, with_flags
 from rescorer.text.corpus import Corpus
 
 _OPTIONS = {
@@ -141,7 +141,11 @@ def _read_tree(data: AdaptationData) -> Texts:
             if any(p[: len(place)] == place[: len(p)] for p in texts):
                 raise usage_error(f"{file}: another domain or group has its name. Rename one.")
             if is_tree:
-                text = read_corpus([file], data.encoding, ids=data.has_ids(item))
+                try:
+                    text = read_corpus([file], data.encoding, ids=data.has_ids(item))
+                except RescorerError as error:
+                    log.warning("Skipped %s", with_flags(error))
+                    continue
             texts[place] = (TextOrModel(text, "--domain", data) if is_tree else item).text
     return texts
 

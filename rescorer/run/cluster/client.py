@@ -23,6 +23,7 @@ from rescorer.run.local import each_once
 from rescorer.run.models import Models
 from rescorer.run.pipeline import Pipeline
 from rescorer.support.errors import import_extra, log, usage_error
+from rescorer.text.alternatives import tokens_of
 
 _FILES_A_TASK = 100  # where each file is one utterance
 _CONNECT_SECONDS = 10
@@ -71,6 +72,7 @@ class Cluster:
             log.info("Finished archives are kept in %s.", self._folder)
         self._reading = sharing.digest(
             worker.environment(), table, options.frame_shift, sorted(options.known_ids),
+            options.segments,
             {name: sharing.stamp(location) for name, location in scores.items()},
         )  # fmt: skip
         self._models = sharing.digest(stamps, models and models._replace(lm=None, old_lm=None))
@@ -89,8 +91,9 @@ class Cluster:
     def _outcomes(self, pipeline: Pipeline) -> Iterator[Outcome]:
         steps = replace(pipeline, rescorer=None)
         grids = [grid and (grid.points, grid.default) for grid in (steps.grid, steps.baseline_grid)]
-        normalize = steps.normalize.case, steps.normalize.unit, steps.normalize.ignore
+        normalize = {**vars(steps.normalize), "glm": repr(steps.normalize.glm)}
         others = {**vars(steps), "grid": None, "baseline_grid": None, "normalize": None}
+        others["references"] = {key: tokens_of(words) for key, words in steps.references.items()}
         settings = sharing.digest(self._models, grids, normalize, others)
         tasks = self._with_context(pipeline)
         results = [self._result(task, settings) for task in tasks]

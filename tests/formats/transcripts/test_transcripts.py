@@ -114,6 +114,8 @@ def test_faults_name_the_ids(tmp_path, reference, hypothesis, message):
 def test_characters_case_and_ignored_words(tmp_path, caplog):
     assert counts(tmp_path, "u 你好 世界\n", "u 你 好世 间 <unk>\n", unit="char") == (1, 0, 1, 4)
     assert counts(tmp_path, "u Ab c\n", "u ab C\n") == (0, 0, 2, 2)
+    assert "only in case or punctuation" in caplog.text
+    caplog.clear()
     assert counts(tmp_path, "u Ab c\n", "u ab C\n", case="lower") == (0, 0, 0, 2)
     assert counts(tmp_path, "u a [noise] b\n", "u uh a b\n", ignore=["[noise],uh"]) == (0, 0, 0, 2)
     listed = put(tmp_path / "ignore", "uh\r\n[noise]\r\n")

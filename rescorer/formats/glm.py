@@ -1,0 +1,51 @@
+"""NIST's global mapping files: `OLD => NEW / BEFORE __ AFTER` on each line."""
+
+import re
+
+from rescorer.files.input import Input
+from rescorer.text.case import caseless
+from rescorer.text.glm import Rule, Rules
+
+_SETTING = re.compile(r"\*.*?\b(copy_no_hit|case_sensitive)\b\W*(\w)", re.IGNORECASE)
+_SECTION = re.compile(r';;\s+INPUT_DEPENDENT_APPLICATION\s*=\s*"([^"]*)"')
+_NEW = re.compile(
+    r"\s*(\[[^\]]*\]|'[^']*'(?=\s*(?:/|$))|(?:\{[^{}]*\}|[^/{]|\{(?![^{}]*\}))*)\s*(?:/(.*)__(.*))?"
+)
+# NIST scores a CTM of hypotheses against an STM of references, and its files count on that.
+_SIDES = ({"ref", "stm", "trn", "txt"}, {"hyp", "ctm", "trn", "txt"})
+
+
+def _text(field: str | None) -> str:
+    """Brackets or quotes keep the spaces at a string's ends."""
+    field = (field or "").strip()
+    return field[1:-1] if len(field) > 1 and field[0] + field[-1] in ("[]", "''") else field
+
+
+def read_glm(file: Input) -> tuple[Rules, Rules]:
+    """The rules for references, and those for hypotheses."""
+    rules: tuple[list[Rule], list[Rule]] = [], []
+    settings = {"copy_no_hit": True, "case_sensitive": False}
+    applies, comment = [True, True], None
+    for number, line in file.lines():
+        if line and comment is None:
+            first = line.split(None, 1)[0] if line.strip() else ";;"
+            comment = first if re.fullmatch(r"[;#%!/]+", first) and "=>" not in line else ";;"
+        if section := _SECTION.match(line):
+            names = set(re.findall(r"\w+", caseless(section[1])))
+            applies = [not names or not names.isdisjoint(side) for side in _SIDES]
+        line = line.partition(comment or ";;")[0].strip()
+        if setting := _SETTING.match(line):
+            settings[caseless(setting[1])] = setting[2] in "TtYy"
+        if not line or (line[0] == "*" and "=>" not in line):
+            continue
+        old, arrow, rest = line.partition("=>")
+        found = _NEW.fullmatch(rest) if arrow and len(line) < 2000 else None
+        if found is None or not _text(old):
+            remedy = "Write it as OLD => NEW, or as OLD => NEW / BEFORE __ AFTER"
+            raise file.error(number, "this is not a rule of a GLM file", remedy)
+        for side, does in zip(rules, applies, strict=True):
+            side += [Rule(_text(old), *map(_text, found.groups()))] * does
+    if not any(rules):
+        raise file.error(None, "it has no rules", "Give one on each line, as OLD => NEW")
+    has_case, copies = settings["case_sensitive"], settings["copy_no_hit"]
+    return Rules(tuple(rules[0]), has_case, copies), Rules(tuple(rules[1]), has_case, copies)

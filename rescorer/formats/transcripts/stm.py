@@ -1,0 +1,92 @@
+"""NIST's STM: `RECORDING CHANNEL SPEAKER START END [<LABELS>] WORDS` on each line."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+from rescorer.files.input import Input
+from rescorer.files.output import suffix_of
+from rescorer.formats.base import LatticeFormat
+from rescorer.formats.keyed_text import Transcripts, head_lines
+from rescorer.formats.segments import Segment
+from rescorer.formats.transcripts.hypotheses import utterance_reader
+from rescorer.text.alternatives import Alternatives, parse_alternatives
+from rescorer.text.vocabulary import UNKNOWN_SPELLINGS
+
+_TIME = r"(\d{1,9}(?:[.,]\d*)?|\.\d+)"
+_LINE = re.compile(
+    rf"(\S+)[ \t]+(\S+)[ \t]+(\S+)[ \t]+{_TIME}[ \t]+{_TIME}(?:[ \t]+(.*))?", re.ASCII
+)
+_LABELS = re.compile(r"<[^ \t]*>(?![^ \t])")
+_IGNORED = re.compile(r"IGNORE_?TIME_?SEGMENT_?IN_?SCORING", re.IGNORECASE)
+
+
+class Segmented(dict[str, list[str]]):
+    """Each channel's whole transcript, for hypotheses with no times. Others go by `segments`."""
+
+    segments: list[Segment]
+    by_segment: Transcripts
+
+
+def is_stm(file: Input) -> bool:
+    rows = [_LINE.fullmatch(line) for line in head_lines(file, 50) if not line.startswith(";;")]
+    found = [row for row in rows if row]
+    if suffix_of(file.name) == ".stm":
+        return bool(found)
+    # A CTM's third and fourth fields are its times, and its word may be a number too.
+    has_speaker = any(not re.fullmatch(_TIME, row[3]) or " " in (row[6] or "") for row in found)
+    has_fraction = any(not (row[4] + row[5]).isdigit() for row in found)
+    is_ordered = all(_seconds(row[4]) <= _seconds(row[5]) and len(row[2]) < 5 for row in found)
+    return len(found) == len(rows) and has_speaker and has_fraction and is_ordered
+
+
+def _seconds(field: str) -> float:
+    return float(field.replace(",", "."))
+
+
+def read_segments(file: Input) -> Iterator[tuple[Segment, Alternatives]]:
+    """In the order of the file. A segment's key is "" for now, or None if it is to be ignored."""
+    for number, line in file.lines():
+        if not line or line.startswith(";;"):
+            continue
+        row = _LINE.fullmatch(line)
+        if row is None or _seconds(row[4]) > _seconds(row[5]):
+            cause = "the segment ends before it starts" if row else "this is not a line of an STM"
+            remedy = "Give recording, channel, speaker, start, end and words"
+            raise file.error(number, cause, remedy)
+        text = row[6] or ""
+        if (labels := _LABELS.match(text)) and labels[0] not in UNKNOWN_SPELLINGS:
+            text = text[labels.end() :]
+        key = None if _IGNORED.search(text) else ""
+        segment = Segment(key, row[1], row[2], _seconds(row[4]), _seconds(row[5]))
+        yield segment, parse_alternatives(text if key is not None else "")
+
+
+def parse_stm(file: Input) -> Segmented:
+    """A recording with several channels becomes ID-A, ID-B, ..., and a channel with several
+    segments ID-START-END."""
+    channels: dict[tuple[str, str], list[tuple[Segment, Alternatives]]] = defaultdict(list)
+    for segment, words in read_segments(file):
+        channels[segment.recording, segment.channel].append((segment, words))
+    count = Counter(recording for recording, _ in channels)
+    whole = Segmented()
+    whole.segments, whole.by_segment = [], {}
+    for (recording, channel), rows in channels.items():
+        name = recording if count[recording] == 1 else f"{recording}-{channel}"
+        rows.sort(key=lambda row: row[0].start)
+        whole[name] = Alternatives(token for _, words in rows for token in words.tokens)
+        for segment, words in rows:
+            if segment.key is not None:
+                key = f"{name}-{segment.start:.2f}-{segment.end:.2f}" if rows[1:] else name
+                key += f"-{len(whole.segments)}" * (key in whole.by_segment)
+                whole.by_segment[key], segment = words, segment._replace(key=key)
+            whole.segments.append(segment)
+    return whole
+
+
+FORMATS = [
+    LatticeFormat(
+        "stm", (), is_stm, None, utterance_reader(parse_stm, True), one_best=True,
+        read_transcripts=parse_stm, turn=82,
+    )
+]  # fmt: skip

@@ -1,0 +1,124 @@
+"""A model's own form of the words that a recogniser wrote."""
+
+import re
+import threading
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from rescorer.support.arrays import Array, Ints
+from rescorer.support.errors import log
+from rescorer.text.case import SINGLE, are_opposite, caseless
+from rescorer.text.punctuation import is_punctuated
+from rescorer.text.spelling import Speller
+from rescorer.text.style import Style, is_written, shares_of
+from rescorer.text.vocabulary import Vocabulary
+
+_SYMBOL = re.compile(r"#\d+|</?[sS]>|![A-Z_]+|<eps>")  # of a recogniser's table, and no word
+
+
+class CaseMatcher:
+    """Finds words in a model's vocabulary without regard to case, where that is called for."""
+
+    def __init__(self, known: Vocabulary, case: str) -> None:
+        self.known, self.case = known, case
+        self._warned = False
+
+    def applies(self, words: Vocabulary) -> bool:
+        if self.case == "auto":
+            return are_opposite(words.casing, self.known.casing)
+        return self.case in SINGLE
+
+    def ids(self, words: Vocabulary) -> Ints:
+        """Each word's id in the model, or −1. The first word is no word."""
+        ids = self.known.ids(words)
+        if ids[1:].min(initial=0) >= 0 or not self.applies(words):
+            return ids
+        if self.case == "auto" and not self._warned:
+            self._warned = True
+            log.warning(
+                "The input is in %s case and the model in %s case, so words are matched "
+                "without regard to case. --case keep turns that off.",
+                words.casing, self.known.casing,
+            )  # fmt: skip
+        missing = np.flatnonzero(ids < 0)
+        ids[missing] = [self._by_lower.get(word.lower(), -1) for word in words.spell(missing)]
+        return ids
+
+    @cached_property
+    def _by_lower(self) -> dict[str, int]:
+        return {word.lower(): i for word, i in self.known.index.items()}
+
+
+class View:
+    """Threads may share it."""
+
+    def __init__(
+        self,
+        known: Vocabulary,
+        weights: Callable[[], Array | None],
+        case: str = "auto",
+        language: str = "en",
+        style: Style | None = None,
+    ) -> None:
+        """`weights` gives the probabilities of the `known` words, which are the evidence for the
+        `style` if that is not given."""
+        self.known, self.case, self.language = known, case, language
+        self._weights, self._style = weights, style
+        self._matcher = CaseMatcher(known, case)
+        self._lock, self._told = threading.Lock(), False
+        self._form_of = lru_cache(1 << 16)(self._spell)
+
+    @cached_property
+    def _speller(self) -> Speller:
+        shares = shares_of(self.known, self._weights())
+        style = self._style or Style.of(shares, self.language)
+        return Speller(style, shares, self.case == "keep")
+
+    def _spell(self, word: str) -> list[str]:
+        return self._speller(word)
+
+    def forms(self, words: Vocabulary, from_lexicon: bool) -> dict[str, list[str]]:
+        """The model's form of each word, where that is another. The first word is no word.
+
+        `from_lexicon` says that a word such as `u.s.` or `all-time` is a word of its own, which
+        the model may lack. Then only plain signs of another style count.
+        """
+        if from_lexicon and not (
+            is_written(words.sample()[1:]) or (words.casing == "upper" and not self.known.casing)
+        ):
+            return {}
+        by_case = self._matcher.applies(words)
+        is_missing = self.known.ids(words) < 0
+        odd = [
+            word
+            for word, missing in zip(words.words[1:], is_missing[1:].tolist(), strict=True)
+            if word and not _SYMBOL.fullmatch(word)
+            if (missing and not (by_case and word.isascii())) or not word.replace("'", "").isalpha()
+        ]
+        if not any(self._helps(word, by_case) for word in odd):
+            return {}
+        if self._speller.style.punctuation == "attached" and is_written(words.sample()[1:]):
+            return {}
+        self._tell()
+        spoken = (word for word in words.words[1:] if word and not _SYMBOL.fullmatch(word))
+        return {word: form for word in spoken if (form := self._form_of(word)) != [word]}
+
+    def _helps(self, word: str, by_case: bool) -> bool:
+        """A word that the model lacks in any form is no reason to look at the others again."""
+        form = self._form_of(word)
+        is_only_case = list(map(caseless, form)) == [caseless(word)]
+        is_elided = list(map(caseless, form)) == [caseless(word.strip("'"))] and not is_only_case
+        if form == [word] or is_elided or (by_case and is_only_case):  # 'em is not em
+            return False
+        return is_punctuated(word) or not form or any(w in self._speller.known for w in form)
+
+    def _tell(self) -> None:
+        with self._lock:
+            told, self._told = self._told, True
+        if not told:
+            log.info(
+                "The model sees words with: %s. The output keeps the recogniser's spelling.",
+                self._speller.style,
+            )
