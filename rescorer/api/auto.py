@@ -149,7 +149,12 @@ def auto(
         style = texts.target.style.to_saved()
         del texts
         names = [name for name, _ in added]
-        candidates = list_candidates(parts, bool(recordings), names, neural is not None)
+        keeps_first_pass = (
+            background is None and old != "none" and bool(test_set.sample[0].graph.any())
+        )
+        candidates = list_candidates(
+            parts, bool(recordings), names, neural is not None, keeps_first_pass
+        )
         guide = candidates[-2 if neural else -1].start
         scale = language_weight(test_set, decoding, first_pass)
         trained = dict(parts.trained)
@@ -161,11 +166,11 @@ def auto(
             old=old, neural=neural, paths=paths, utt2doc=recordings, utt2domain=domain_of,
             models=[model for _, model in added], parts=trained, style=style,
         )  # fmt: skip
+        rescorer: Any = Models(system, case=case, pieces=test_set.pieces).load(neural=scorer)
         if dev_set is None:
             choice = procedure.choose_by_default(first_pass, candidates, system)
         else:
             tried = [candidates[0], candidates[-1]] if quick else candidates
-            rescorer: Any = Models(system, case=case, pieces=test_set.pieces).load(neural=scorer)
             choice = procedure.choose_on_dev(
                 dev_set.source,
                 dev_set.pipeline(decoding),
@@ -177,7 +182,9 @@ def auto(
                 jobs,
             )
         system = procedure.with_choice(system, choice.chosen)
+        viewer = rescorer.viewer
         rescorer = Models(system, case=case, pieces=test_set.pieces).load(neural=scorer)
+        rescorer.viewer.follow(viewer)
         outcomes, pipeline, errors = procedure.apply_to_test(
             test_set.source, test_set.pipeline(decoding), rescorer, choice, jobs
         )

@@ -80,6 +80,11 @@ class Viewer:
         marked = replace(joined, extras={**joined.extras, _SPELLING: joined.word})  # type: ignore[dict-item]
         return Viewed(reworded(marked, lambda word: forms.get(word, (word,))), joined, alike)
 
+    def follow(self, earlier: "Viewer") -> None:
+        """For the same model, so that what was said of its view is not said again."""
+        if self._view and earlier._view:
+            self._view.has_told = earlier._view.has_told
+
     def context(self, earlier: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:
         """Earlier utterances, as the model saw them."""
         if self._view is None or not earlier:

@@ -8,6 +8,7 @@ from rescorer.system.columns import NEURAL, NGRAM, Column, available, model_colu
 from rescorer.system.combination import MIXTURE, Combination
 
 _WORD_COST = 7.2  # of a word whose columns have their usual values
+_OWN_SHARE = 0.3  # of the language weight, beside a first pass that is kept
 
 FIRST_PASS = "first pass"
 
@@ -24,9 +25,16 @@ def first_pass_combination() -> Combination:
 
 
 def list_candidates(
-    components: Components, has_recordings: bool, models: Sequence[str], has_neural: bool
+    components: Components,
+    has_recordings: bool,
+    models: Sequence[str],
+    has_neural: bool,
+    keeps_first_pass: bool = False,
 ) -> list[Candidate]:
-    """Each adds some columns to the last. `models` are the names of the added ones."""
+    """Each adds some columns to the last. `models` are the names of the added ones.
+
+    `keeps_first_pass` is for a system with no general text, which cannot replace that model.
+    """
     has_domains, general = bool(components.domains), components.general
     lacking = {"domains": not has_domains, "recordings": not has_recordings}
     columns = [column for column, _ in available(len(general.classes), components.trained)]
@@ -41,6 +49,9 @@ def list_candidates(
         total = sum(weights[c.name] for c in used if c.mixed)
         linear = {c.name: weights[c.name] for c in used if not c.mixed}
         linear["words"] = -_WORD_COST - sum(weights[c.name] * c.usual for c in used if not c.mixed)
+        if keeps_first_pass:
+            linear = {n: w if n == "pronunciation" else _OWN_SHARE * w for n, w in linear.items()}
+            linear["first pass"] = linear.get("first pass", 0) + 1 - _OWN_SHARE
         return Combination({c.name: weights[c.name] / total for c in used if c.mixed}, linear)
 
     order, is_pooled = general.ngrams.order, components.is_pooled

@@ -71,8 +71,8 @@ class LanguageModel(ABC):
 
 
 def _between_markers(words: list[str], keyword: str) -> list[str]:
-    lower = list(map(str.lower, words))
-    inner = slice(lower[:1] == ["<s>"], len(words) - (lower[-1:] == ["</s>"]))
-    if not {"<s>", "</s>"}.isdisjoint(lower[inner]):
+    plain = list(map(caseless, words))
+    inner = slice(plain[:1] == ["<s>"], len(words) - (plain[-1:] == ["</s>"]))
+    if not {"<s>", "</s>"}.isdisjoint(plain[inner]):
         raise usage_error(f"`{keyword}` has <s> or </s> inside it. Give one sentence at a time.")
     return words[inner]

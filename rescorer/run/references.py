@@ -23,6 +23,7 @@ from rescorer.text.vocabulary import split_words
 References = PathLike | Mapping[str, Sentence]
 Phrases = PathLike | Sequence[Sentence]
 Transcripts = Mapping[str, Sequence[str]]
+_SAMPLE = 1000  # words of a whole recording that show its spelling
 _FATES = {"all": "counted as deleted. --mode present leaves such out.", "present": "left out."}
 
 
@@ -129,7 +130,8 @@ class Counting(NamedTuple):
         self, name: str, references: Transcripts, recognised: Sequence[str]
     ) -> Normalizer:
         """Compares the spelling of the references with some words of the input."""
-        case, wanted = self.case, set(chain.from_iterable(islice(references.values(), 5000)))
+        sample = (words[:_SAMPLE] for words in islice(references.values(), 5000))
+        case, wanted = self.case, set(chain.from_iterable(sample))
         if references and recognised:
             _check_encodings(name, wanted, recognised, self.normalize)
             if self.normalize == "none":

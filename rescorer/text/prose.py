@@ -4,7 +4,7 @@ done on arrays."""
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -24,10 +24,11 @@ from rescorer.text.spoken import CURRENCIES, SCALE_WORD
 from rescorer.text.style import PROSE
 from rescorer.text.vocabulary import END, START, UNKNOWN_SPELLINGS, Vocabulary
 
+_STOPS = 0.01  # of the words of prose, at least so many end a sentence
 _SPACE = re.compile(rf"[\s\u200b]+|(?<=[{STOPS}])(?![{STOPS}」』”’）])|(?<=[{STOPS}][」』”’）])")
 _DIGIT_GROUPS = re.compile(r"(?<=\d)[\u00a0\u202f\u2009](?=\d{3}(?!\d))")
 _ADDRESS = re.compile(r"\W*(?:https?://|www\.|[\w.+-]+@\w+\.)")
-_AMOUNT = re.compile(rf"\W?(?:[A-Z]{{1,2}})?([{CURRENCIES}])?\d(?:[\d.,]*\d)?")
+_AMOUNT = re.compile(rf"[^\w{CURRENCIES}]?(?:[A-Z]{{1,2}})?([{CURRENCIES}])?\d(?:[\d.,]*\d)?")
 _NUMBERED = re.compile(r"\W*(?:No|Nos|Fig|Vol|Nr|[pP]p?|Jan|Feb|Aug|Sept?|Oct|Nov|Dec)\.")
 
 
@@ -49,7 +50,8 @@ def rewrite(corpus: Corpus, spell: Speller) -> Corpus:
     if not spell.style.digits:
         words, tokens = _join_amounts(words, tokens)
     readings = [[[word]] for word in words[: END + 1]]
-    readings += [_readings(word, spell) for word in words[END + 1 :]]
+    seen = np.bincount(tokens, minlength=len(words)).tolist()
+    readings += map(_readings, words[END + 1 :], seen[END + 1 :], repeat(spell))
     readings[START] = readings[END] = [[]]
     counts = np.fromiter(map(len, readings), np.int64)
     chosen = starts_of(counts)[tokens]
@@ -62,19 +64,20 @@ def rewrite(corpus: Corpus, spell: Speller) -> Corpus:
 
 
 def _flags(words: Vocabulary | Sequence[str], test: Callable[[str], object]) -> Mask:
-    return np.fromiter((bool(test(word)) for word in words), bool, len(words))
+    return np.fromiter(map(bool, map(test, words)), bool, len(words))
 
 
-def _readings(word: str, spell: Speller) -> list[list[str]]:
-    if word.isalpha():
-        return [spell(word)]
-    if _ADDRESS.match(word):
+def _readings(word: str, occurrences: int, spell: Speller) -> list[list[str]]:
+    if ("/" in word or "@" in word or "www." in word) and _ADDRESS.match(word):
         return [[]]
+    readings = spell.readings(word, max(occurrences, 1))
+    if "<" not in word and "[" not in word:
+        return readings
 
     def is_said(found: str) -> bool:
         return not TAG.fullmatch(found) or found in spell.known or found in UNKNOWN_SPELLINGS
 
-    return [list(filter(is_said, words)) for words in spell.readings(word)]
+    return [list(filter(is_said, words)) for words in readings]
 
 
 def _expand(forms: Sequence[Sequence[str]], tokens: Array) -> tuple[Vocabulary, Ints, Ints]:
@@ -88,14 +91,15 @@ def _expand(forms: Sequence[Sequence[str]], tokens: Array) -> tuple[Vocabulary, 
 def _split_at_spaces(corpus: Corpus) -> Corpus:
     """At those that are not ASCII, and after the full stops that need no space."""
 
+    if not _SPACE.search("".join(word for word in corpus.vocabulary if not word.isascii())):
+        return corpus
+
     def split(word: str) -> list[str]:
         if word.isascii():
             return [word]
         return [part for part in _SPACE.split(_DIGIT_GROUPS.sub("", word)) if part]
 
     forms = list(map(split, corpus.vocabulary))
-    if all(form == [word] for form, word in zip(forms, corpus.vocabulary, strict=True)):
-        return corpus
     vocabulary, tokens, origin = _expand(forms, corpus.tokens)
     weights = None if corpus.weights is None else corpus.weights[origin]
     return replace(corpus, vocabulary=vocabulary, tokens=tokens, weights=weights)
@@ -129,7 +133,9 @@ def _sentence_ends(corpus: Corpus) -> Mask:
     is_wrapped = (2 * closed < np.diff(corpus.file_starts)) & (inside > closed)
     opens_low = lower[tokens[corpus.starts[:-1] + 1]]
     has_capitals = np.add.reduceat(~opens_low, first, dtype=np.int64) > 0
-    is_prose = (closed + inside > 0) & has_capitals & prose_files(corpus)
+    is_prose = has_capitals & (
+        closed + inside > _STOPS * np.diff(corpus.starts[corpus.file_starts])
+    )
     runs_on = is_wrapped[file] & corpus.may_wrap[file]
     runs_on[:-1] |= (is_prose & corpus.may_wrap)[file[:-1]] & opens_low[1:]
     ends[line_ends[~runs_on | np.append(np.diff(corpus.document) > 0, True)]] = True

@@ -20,6 +20,7 @@ from rescorer.text.vocabulary import UNKNOWN_SPELLINGS
 
 _SAID = re.compile(r"[\d%&°¼-¾⅐-⅞]")
 _IN_FULL = {"mr": "mister", "mrs": "missus", "dr": "doctor", "prof": "professor", "vs": "versus"}
+_NAME = re.compile(r"\W*(?:[A-Z]{1,4}\d{1,2}[A-Z]?|\d[A-JL-Z])\W*")
 _TAGS = re.compile(f"({TAG.pattern})")
 
 
@@ -35,22 +36,32 @@ class Speller:
 
     def __call__(self, word: str) -> list[str]:
         """Tags that are not known stay as they are."""
-        if word.isalpha() and word.isascii():
-            return self._word(word)
-        if found := self._whole(word):
-            return [found]
-        text = plain_characters(word)
-        return self._words(self._numbers.usual(text) if self._has_number(text) else text)
+        return self.readings(word, 1)[0]
 
-    def readings(self, word: str) -> list[list[str]]:
-        """As a call, for each way to say it."""
-        if word.isalpha() or not self._has_number(word) or self._whole(word):
-            return [self(word)]
-        return list(map(self._words, self._numbers.readings(plain_characters(word))))
+    def readings(self, word: str, most: int) -> list[list[str]]:
+        """Up to `most` ways to say it, the usual one first."""
+        if word.isalpha() and word.isascii():
+            return [self._word(word)]
+        if found := self._whole(word):
+            return [[found]]
+        if self.style.punctuation != "apart" and word[-1:] in ",.?!":
+            bare = word[:-1]
+            if bare.isalpha() and bare.isascii() and not (self.known and is_abbreviation(word)):
+                return [self._word(bare)]
+            word = bare if bare[-1:] in "0123456789%" else word
+        text = plain_characters(word)
+        if not self._has_number(text):
+            return [self._words(text)]
+        spelt = self._numbers.readings(text, most)
+        # With no words to go by, a name such as Q4 or B2B may as well be written as one.
+        is_name = most > 1 and not self.known and _NAME.fullmatch(text)
+        return list(map(self._words, [*spelt, text] if is_name else spelt))
 
     def _has_number(self, text: str) -> bool:
         if self.style.digits or not _SAID.search(text) or TAG.fullmatch(text):
             return False
+        if not self.known:
+            return True
         # A word such as mp3 or at&t may be known as it is.
         parts = [text[start:end] for start, end in word_spans(text)]
         core = text[text.find(parts[0]) : text.rfind(parts[-1]) + len(parts[-1])] if parts else ""
@@ -58,13 +69,16 @@ class Speller:
 
     def _whole(self, word: str) -> str | None:
         """Its known form, unless that is a stray which the style does not have."""
-        if self.style.punctuation != "attached" and is_punctuated(word):
-            return None
-        if not self.style.digits and is_numeral(word):
-            return None
-        return word if word in UNKNOWN_SPELLINGS else self._find(word)
+        found = word if word in UNKNOWN_SPELLINGS else self._find(word)
+        is_stray = found is not None and (
+            (self.style.punctuation != "attached" and is_punctuated(word))
+            or (not self.style.digits and is_numeral(word))
+        )
+        return None if is_stray else found
 
     def _words(self, text: str) -> list[str]:
+        if text.isascii() and not self.known and text.replace(" ", "").replace("-", "").isalpha():
+            return self._folded(text).replace("-", " ").split()
         words = []
         for number, part in enumerate(_TAGS.split(text)):
             if number % 2:
@@ -105,6 +119,8 @@ class Speller:
         return [word for part in parts for word in self._word(part)]
 
     def _word(self, text: str) -> list[str]:
+        if not self.known and text.isascii():
+            return [self._folded(text)]
         found = self._find(text) or self._find(_IN_FULL.get(text.lower(), ""))
         if found is None and "'" in text:
             found = self._find(text.replace("'", "’"))

@@ -36,6 +36,8 @@ SCALE_WORD = re.compile(
     r"(?i)(?:thousand|[mb]illions?|trillion|bn|millionen|milliarden?|milliards?|millones|miljoen)"
     r"(?!\w)"
 )
+_VARIABLE = re.compile(rf"\d{{3}}|[{CURRENCIES}]\d+\.\d\d")
+_HAS_FORM = re.compile(r"[:/°–-]|\.\d+\.")
 _CENTS = {"$": "cents/cent", "€": "cents/cent", "£": "pence/penny"}
 _PARTS = {2: "halves/half", 4: "quarters/quarter"}
 
@@ -106,17 +108,15 @@ class NumberSpeller:
             re.IGNORECASE,
         )
 
-    def readings(self, text: str) -> list[str]:
-        """The ways to say it, the usual one first."""
-        readings = _READINGS if self._is_english else _READINGS[:1]
+    def readings(self, text: str, most: int) -> list[str]:
+        """Up to `most` ways to say it, the usual one first."""
+        may_vary = most > 1 and self._is_english and _VARIABLE.search(text)
+        readings = _READINGS[: most if may_vary else 1]
         return list(dict.fromkeys(self._spell(text, reading) for reading in readings))
-
-    def usual(self, text: str) -> str:
-        return self._spell(text, _READINGS[0])
 
     def _spell(self, text: str, reading: _Reading) -> str:
         text = text if text.isascii() else self._with_plain_digits(text)
-        if self._is_english and not text.isdigit():
+        if self._is_english and _HAS_FORM.search(text):
             text = self._english_forms(text)
         text = self._number.sub(lambda found: self._say(found, reading), text)
         gap = "" if self._base in ("zh", "ja") else " "
@@ -148,7 +148,9 @@ class NumberSpeller:
 
         text = re.sub(r"(?<![\d:])([012]?\d):([0-5]\d)(?![\d:])", time, text)
         text = re.sub(r"(?<![\d/])(\d)/(\d\d?)(?![\d/])", fraction, text)
-        text = re.sub(r"\b\d{1,9}(?:\.\d{1,9}){2,9}", lambda m: m[0].replace(".", " point "), text)
+        text = re.sub(
+            r"(?<!\d)\d{1,9}(?:\.\d{1,9}){2,9}", lambda m: m[0].replace(".", " point "), text
+        )
         if len(re.findall(r"[-–]", text)) == 1 and not re.search(r"(?<!\d)\d{3}-\d{4}", text):
             text = re.sub(rf"(?<=[\d%])[-–](?=[{CURRENCIES}]?\d)", " to ", text)
         return (
@@ -192,7 +194,7 @@ class NumberSpeller:
         if ending not in ("s", "'s"):
             return _formatted(int(whole), "ORDINAL", self.language)
         said = self._year_or_whole(whole, reading)
-        return re.sub("y$", "ie", said).replace("six", "sixe" if said == "six" else "six") + "s"
+        return re.sub("x$", "xe", re.sub("y$", "ie", said)) + "s"
 
     def _year_or_whole(self, digits: str, reading: _Reading) -> str:
         if self._base == "en" and re.fullmatch(r"1[1-9]\d\d|20\d\d", digits):

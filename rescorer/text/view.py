@@ -67,7 +67,7 @@ class View:
         self.known, self.case, self.language = known, case, language
         self._weights, self._style = weights, style
         self._matcher = CaseMatcher(known, case)
-        self._lock, self._told = threading.Lock(), False
+        self._lock, self.has_told = threading.Lock(), False
         self._form_of = lru_cache(1 << 16)(self._spell)
 
     @cached_property
@@ -116,7 +116,7 @@ class View:
 
     def _tell(self) -> None:
         with self._lock:
-            told, self._told = self._told, True
+            told, self.has_told = self.has_told, True
         if not told:
             log.info(
                 "The model sees words with: %s. The output keeps the recogniser's spelling.",

@@ -13,7 +13,6 @@ from rescorer.engine.weights import Weights
 from rescorer.evaluate.oracle import UnitLattice
 from rescorer.experiment.selection import assign_folds
 from rescorer.experiment.tuning import Example, _Objective
-from rescorer.formats.corpus import read_corpus
 from rescorer.lattice import Lattice
 from rescorer.lm.classes import cluster_words
 from rescorer.lm.counts import count_ngrams
