@@ -9,6 +9,16 @@ _DECIMAL_COMMA = frozenset(
         "nl nn no pl pt ro ru sk sl sq sr sv tr uk vi",
     )
 )
+# Short words that start many sentences, in English and its neighbours.
+COMMON_WORDS = frozenset(
+    re.findall(
+        r"\w+",
+        "i the an this that these those there here it he she we they you my our your his her their "
+        "what who when where why how which is are was were do does did can could will would should "
+        "have has had and but or so if then in on at of to for with from not please thank thanks "
+        "hello good let der die das ich wir le la les je nous el los il het",
+    )
+)
 
 
 def base_of(language: str) -> str:

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from rescorer.support.errors import log
 from rescorer.text.alternatives import Alternatives
+from rescorer.text.languages import COMMON_WORDS
 from rescorer.text.punctuation import TAG
 from rescorer.text.sentences import clean_text
 from rescorer.text.vocabulary import Vocabulary, decode, encode
@@ -107,7 +108,8 @@ def scheme_of(words: Iterable[str], marks: Marks = ANY_MARKS) -> Scheme | None:
         if mark in text:
             count = sum(bool(SCHEMES[mark].is_marked(word)) for word in distinct)
             if mark == "Ġ":
-                if count > max(0.15 * len(distinct), 1) and _are_bytes(distinct):
+                is_plain = any(w[0] == mark and w[1:] in COMMON_WORDS for w in distinct if w)
+                if count > max(0.15 * len(distinct), not is_plain) and _are_bytes(distinct):
                     return SCHEMES[mark]
             elif count > (0.01 * len(distinct) if len(distinct) > _LEXICON else 0):
                 return SCHEMES[mark]

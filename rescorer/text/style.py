@@ -10,8 +10,8 @@ from typing import Literal
 import numpy as np
 
 from rescorer.support.arrays import Array
-from rescorer.text.case import capital_share, caseless, casing_of
-from rescorer.text.languages import base_of
+from rescorer.text.case import capital_share, caseless, casing_of, starts_in_lower_case
+from rescorer.text.languages import COMMON_WORDS, base_of
 from rescorer.text.punctuation import UNSPACED, is_mark, is_punctuated
 from rescorer.text.spoken import CURRENCIES, can_spell
 from rescorer.text.vocabulary import MARKERS, Vocabulary
@@ -58,6 +58,14 @@ def is_written(words: Iterable[str]) -> bool:
     shares = shares_in(words)
     numerals = sum(share for word, share in shares.items() if is_numeral(word))
     return punctuation_of(shares) != "none" or numerals > PROSE or capital_share(shares) > 0.1
+
+
+def opens_sentence(first: str, rest: str) -> bool:
+    """Whether the first field of a line is plainly a word, and no id."""
+    is_written_so = (
+        first.istitle() and starts_in_lower_case(rest.lstrip(", ")) and is_punctuated(rest)
+    )
+    return is_written_so or not first.isascii() or caseless(first).partition("'")[0] in COMMON_WORDS
 
 
 def is_unspaced(shares: Shares) -> bool:

@@ -108,7 +108,14 @@ DIALECTS: dict[str, list[str | bytes]] = {
         '#!MLF!#\n"*/u.rec"\n0 100 x -1 a\n100 200 y -2\n///\n0 200 z -3 b\n.\n"v.lab"\nc\n.\n'
     ],
     "trn": ["a { b / c / @ } (c) (u)\n;; note\n(v)\n"],
-    "ctm": [";; made up\nu 1 0.00 0.30 a 0.9\nu 1 0.30 0.20 b\nu 1 2.5 0.1 c NA\nv A 0 1 <s> 1\n"],
+    "ctm": [
+        ";; made up\nu 1 0.00 0.30 a 0.9\nu 1 0.30 0.20 b\nu 1 2.5 0.1 c NA\nv A 0 1 <s> 1\n",
+        "u 1 * * <ALT_BEGIN>\nu 1 0.1 0.2 a\nu 1 * * <ALT>\nu 1 0.1 0.2 @\nu 1 * * <ALT_END>\n",
+    ],
+    "stm": [
+        ";; made up\nu A s 0.5 2.0 <o,f> a { b / {c/@} } (b)\n"
+        "u B s 1 2.5 IGNORE_TIME_SEGMENT_IN_SCORING\nu A t 2 3\n"
+    ],
 }
 TRANSCRIPTS = [
     "u a b c\nv\nw à\tb\n",
@@ -117,6 +124,25 @@ TRANSCRIPTS = [
     '{"id": "u", "text": "a b"}\n',
     *DIALECTS["trn"],
     *DIALECTS["mlf"],
+    *DIALECTS["ctm"],
+    *DIALECTS["stm"],
+    "u ▁a b ▁ <0xC3> <0xA0>\nv c@@ a ##b\n",
+    "u a Ġb Ã ł Ġc\nv Twenty-five, “à” $1.50!\n",
+]
+DOCUMENTS = [
+    PROSE,
+    "$1,200.50 or 5 € in 1999, -3.5% of 21st 9:05 1/2 1990s Q3 $2 million 1.2.3 ½ 35°C\n",
+    "蜂王产卵。好\n",
+    "<!doctype html><meta charset=latin-1><p>A&nbsp;<b>b</b>.<script>c</script><![x]><pre><code>a",
+    "1\n00:00:01,000 --> 00:00:02,000\n<i>A</i> [b]\n\n2\n00:00:04,000 --> 00:00:05,000\nA: c.\n",
+    "WEBVTT\n\n00:01.000 --> 00:02.000\n<v a>b c\n",
+    '{"audio_filepath": "a.wav", "text": "A b."}\n{"body": "c"}\n',
+    "id,text\nu,A b\nv,c\n",
+    *DIALECTS["stm"],
+]
+GLMS = [
+    ";;\n* copy_no_hit = 'T'\nAB => A B / [ ] __ [ ] ;; c\n"
+    ';; INPUT_DEPENDENT_APPLICATION = "hyp"\n[IT\'S] => [{IT IS / @}]\n'
 ]
 MAPPINGS = ["u r\nv r\n", 'u,"r 1"\nv,s\n']
 TABLES: list[str | bytes] = [

@@ -19,18 +19,21 @@ from fuzzing.sanitizers import ROOT
 from fuzzing.uses import DEEP_SHARE, GRID, WEIGHTS, Workbench
 from rescorer import adapt, train
 from rescorer.engine.search import best_strings, nbest
-from rescorer.evaluate.error_rate import error_rate
+from rescorer.evaluate.error_rate import align, error_rate
 from rescorer.files.input import Input
 from rescorer.formats.base import FormatOptions, LatticeFormat
 from rescorer.formats.corpus import read_corpus, read_word_list
 from rescorer.formats.folders import files_in
+from rescorer.formats.glm import read_glm
 from rescorer.formats.kaldi.tables import ExtraScores, read_numbers
 from rescorer.formats.models.detect import read_model, write_model
 from rescorer.formats.models.ngram_counts import read_counts
 from rescorer.formats.phrase_list import read_phrase_list
 from rescorer.formats.registry import all_formats, format_named
+from rescorer.formats.segments import read_data_directory
 from rescorer.formats.source import open_source, open_writer
 from rescorer.formats.symbols import read_symbols
+from rescorer.formats.transcripts.ctm import ctm_transcripts
 from rescorer.formats.transcripts.detect import read_mapping, read_transcripts
 from rescorer.lattice import Lattice
 from rescorer.lm.counts import count_ngrams
@@ -43,7 +46,8 @@ from rescorer.system.model import System
 from rescorer.system.parts import Domain, WordClasses
 from rescorer.system.recording import Documents
 from rescorer.text.normalizer import Normalizer
-from rescorer.text.prose import normalize_prose
+from rescorer.text.pieces import join_transcripts
+from rescorer.text.preparation import prepared
 
 SAVED = ROOT / "tests" / "data" / "saved"  # the tests see to it that every kind is there
 SAME_PARSER = {"kaldi-nbest": "kaldi", "k2": "fst-text", "csv": "tsv"}
@@ -158,9 +162,15 @@ def _text_targets(bench: Workbench) -> Iterator[Target]:
             bench.use_lattice(lattice, rng)
 
     def transcripts(path: Path, rng: Random) -> None:
-        normalize = Normalizer(rng.choice(("keep", "lower")), rng.choice(("word", "char")))
-        for words in read_transcripts(path, rng.choice((None, "gbk"))).values():
+        normalize = Normalizer(
+            rng.choice(("keep", "lower")), rng.choice(("word", "char")),
+            scheme=rng.choice(("none", "basic", "english")), optional_words=rng.random() < 0.3,
+        )  # fmt: skip
+        for words in join_transcripts(
+            read_transcripts(path, rng.choice((None, "gbk"))), "auto"
+        ).values():
             error_rate(normalize(words), normalize(["a", "c"]))
+            align(normalize(words), normalize(words[::-1]))
         if rng.random() < 0.05:
             for item in open_source([path], bench.options):
                 if isinstance(item, Lattice):
@@ -171,11 +181,26 @@ def _text_targets(bench: Workbench) -> Iterator[Target]:
         uses: Sequence[Callable[[], object]] = (
             lambda: perplexity(bench.model, corpus),
             lambda: count_ngrams(corpus, 3),
-            lambda: count_ngrams(normalize_prose(corpus, "lower"), 2),
             lambda: read_word_list(path),
         )
         if rng.random() < DEEP_SHARE:
             rng.choice(uses)()
+
+    def document(path: Path, rng: Random) -> None:
+        known = rng.choice((dict, bench.model.word_shares))
+        language, corpus = rng.choice(("en", "en", "de", "zh", "sv")), read_corpus([path])
+        count_ngrams(prepared(corpus, path, "spoken", language, "auto", known), 2)
+
+    def glm(path: Path, rng: Random) -> None:
+        normalize = Normalizer(optional_words=True, glm=read_glm(Input(path)))
+        error_rate(normalize(["a", "(b)", "it's"], True), normalize(["ab", "it's", "c"]))
+
+    def segments(path: Path, rng: Random) -> None:
+        folder = bench.folder / "data"
+        folder.mkdir(exist_ok=True)
+        (folder / "segments").write_bytes(path.read_bytes())
+        options = FormatOptions(segments=read_data_directory(folder))
+        ctm_transcripts(Input(bench.put("cut.ctm", samples.DIALECTS["ctm"][0])), options)
 
     def phrases(path: Path, rng: Random) -> None:
         if rng.random() > DEEP_SHARE:
@@ -212,6 +237,9 @@ def _text_targets(bench: Workbench) -> Iterator[Target]:
         ("symbols", [samples.WORDS, "a\t1\nc 3\nb 2\nà 20\n"], symbols),
         ("transcripts", samples.TRANSCRIPTS, transcripts),
         ("text", [samples.TEXT, samples.PROSE], text),
+        ("documents", samples.DOCUMENTS, document),
+        ("glm", samples.GLMS, glm),
+        ("segments", ["u-1 u 0 1.5\nu-2 u 1.5 -1\nv-1 v 0.25 2 0\n"], segments),
         ("phrases", samples.PHRASES, phrases),
         ("counts", samples.COUNTS, counts),
         ("ctm-to-adapt", samples.DIALECTS["ctm"], ctm),

@@ -10,6 +10,7 @@ from typing import Any
 from fuzzing import samples
 from rescorer.engine.mbr import confusion_network
 from rescorer.engine.rescoring import OldModelRemover
+from rescorer.engine.rewording import join_pieces
 from rescorer.engine.search import best_strings, nbest, posteriors, prune
 from rescorer.engine.weights import Grid, Weights
 from rescorer.evaluate.oracle import oracle_words
@@ -25,8 +26,10 @@ from rescorer.lm.grammar import Grammar
 from rescorer.lm.ngram import NgramModel
 from rescorer.lm.perplexity import perplexity
 from rescorer.run.models import Models
+from rescorer.text.alternatives import parse_alternatives
 from rescorer.text.corpus import Corpus
 from rescorer.text.normalizer import Normalizer
+from rescorer.text.pieces import ANY_MARKS
 
 DEEP_SHARE = 0.15  # of the lattices and texts that are read get a use that costs more than reading
 WEIGHTS = Weights(10.0, 0.5)
@@ -69,6 +72,10 @@ class Workbench:
             lambda: posteriors(prune(lattice, WEIGHTS, 1.0), WEIGHTS),
             lambda: confusion_network(lattice, WEIGHTS).words(),
             lambda: oracle_words(lattice, "abc", Normalizer(unit=rng.choice(("word", "char")))),
+            lambda: oracle_words(
+                lattice, parse_alternatives("a {b/@}"), Normalizer(scheme="english")
+            ),
+            lambda: best_strings(join_pieces(lattice, (rng.choice(ANY_MARKS),)), GRID),
             lambda: best_strings(self.rescore(lattice, WEIGHTS).lattice, GRID),
         )
         try:

@@ -8,6 +8,7 @@ from rescorer.formats.keyed_text import Transcripts, head_lines, is_note
 from rescorer.formats.models.detect import model_format
 from rescorer.formats.registry import detected
 from rescorer.support.errors import log
+from rescorer.text.style import opens_sentence
 from rescorer.text.vocabulary import split_words
 
 _FIRST = re.compile(r'"?([^ \t,;|"]*)')
@@ -15,21 +16,20 @@ _ID = re.compile(r"[\d_/]|\w[.-]\w+[.-]\w|\.(?:wav|flac|mp3|ogg|opus)$")
 _CHANCE = 30  # so many sentences never all start with different words
 
 
-def _starts(file: Input) -> list[str]:
+def _rows(file: Input) -> list[tuple[str, str]]:
+    """What may be the id of each of the first lines, and the rest of it."""
     lines = (line for line in head_lines(file) if not is_note(line))
-    return [found[1] for line in lines if (found := _FIRST.match(line))]
+    return [(found[1], line[found.end() :]) for line in lines if (found := _FIRST.match(line))]
 
 
 def _look_like_ids(starts: Sequence[str]) -> bool:
     """The first may be a header."""
     rest = starts[1:] or starts
     marked = sum(_ID.search(start) is not None for start in rest)
-    is_lettered = all(len(start) == 1 and start.isascii() for start in rest)
-    if marked > 0.8 * len(rest) and (
-        rest[1:] or (marked and _ID.search(starts[0])) or "id" in starts[0]
-    ):
+    if marked > 0.8 * len(rest) and (rest[1:] or _ID.search(starts[0]) or "id" in starts[0]):
         return True
-    return (is_lettered and len(starts[0]) == 1) or len(set(starts)) == len(starts) >= _CHANCE
+    is_lettered = all(re.fullmatch("[A-HJ-Za-z]", start) for start in starts) and starts != ["A"]
+    return len(set(starts)) == len(starts) and (is_lettered or len(starts) >= _CHANCE)
 
 
 def is_plain(file: Input) -> bool:
@@ -39,16 +39,16 @@ def is_plain(file: Input) -> bool:
 
 def lack_ids(references: Input, hypotheses: Sequence[Input]) -> bool:
     """Whether these are all plain lines. Where they could be either, they are taken to have ids."""
-    firsts = _starts(references)
+    rows = _rows(references)
+    firsts = [start for start, _ in rows]
     if not firsts or _look_like_ids(firsts) or not all(map(is_plain, (references, *hypotheses))):
         return False
-    others = list(map(_starts, hypotheses))
+    others = [[start for start, _ in _rows(file)] for file in hypotheses]
     if not all(others) or any(map(_look_like_ids, others)):
         return False
-    has_words = any(re.search(r"[ \t,;|]", line) for line in head_lines(references))
+    are_words = any(opens_sentence(*row) for row in rows) or not any(rest for _, rest in rows)
     repeat = any(len(set(starts)) < len(starts) for starts in (firsts, *others))
-    differ = any(len(starts) == len(firsts) and set(starts) != set(firsts) for starts in others)
-    if repeat or differ or not has_words:
+    if are_words or repeat or any(_are_misheard(firsts, starts) for starts in others):
         log.info("The lines have no ids, so they are paired in order. --ids turns that off.")
         return True
     log.warning(
@@ -56,6 +56,15 @@ def lack_ids(references: Input, hypotheses: Sequence[Input]) -> bool:
         "Give --no-ids if it is a word, or --ids if not.", firsts[0],
     )  # fmt: skip
     return False
+
+
+def _are_misheard(wanted: Sequence[str], given: Sequence[str]) -> bool:
+    """Whether some differ, while those that both have are on the same lines."""
+    if len(wanted) != len(given) or wanted == given:
+        return False
+    return all(
+        a == b or (a not in given and b not in wanted) for a, b in zip(wanted, given, strict=True)
+    )
 
 
 def numbered_lines(file: Input) -> Transcripts:

@@ -35,9 +35,10 @@ def is_stm(file: Input) -> bool:
         return bool(found)
     # A CTM's third and fourth fields are its times, and its word may be a number too.
     has_speaker = any(not re.fullmatch(_TIME, row[3]) or " " in (row[6] or "") for row in found)
-    has_fraction = any(not (row[4] + row[5]).isdigit() for row in found)
+    has_times = any(not (row[4] + row[5]).isdigit() for row in found)
+    has_times |= all(row[2] in ("1", "2", "A", "B") and not row[3].isdigit() for row in found)
     is_ordered = all(_seconds(row[4]) <= _seconds(row[5]) and len(row[2]) < 5 for row in found)
-    return len(found) == len(rows) and has_speaker and has_fraction and is_ordered
+    return len(found) == len(rows) > 0 and has_speaker and has_times and is_ordered
 
 
 def _seconds(field: str) -> float:

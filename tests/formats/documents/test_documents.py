@@ -32,15 +32,18 @@ DOCUMENTS = {
     "captions": (
         "WEBVTT\nKind: captions\n\nNOTE made up\n\nSTYLE\n::cue { color: red }\n\nintro\n"
         "00:01.000 --> 00:02.000 align:start\n \n<v Ann>the<00:01.500><c> smoker</c>\n\n"
-        "00:02.000 --> 00:02.010\nthe smoker\n\n00:02.010 --> 00:03.000\nthe smoker\ncalms the bees\n\n"
-        "00:07.000 --> 00:08.000\nwe lift a frame\n"
+        "00:02.000 --> 00:02.010\nthe smoker\n\n00:02.010 --> 00:03.000\nthe smoker\n"
+        "calms the bees\n\n00:07.000 --> 00:08.000\nwe lift a frame\n"
     ),
     "manifest": (
         '{"audio_filepath": "a.wav", "text": "The smoker calms the bees", "pred_text": "no"}\n'
         '{"audio_filepath": "b.wav", "text": "We lift a frame", "pred_text": "no"}\n'
     ),
-    "posts.json": '[{"title": 1, "body": "The smoker calms the bees."}, {"body": "We lift a frame."}]',
-    "clips": "client_id\tpath\tsentence\tage\nc\t1.mp3\tThe smoker calms the bees\t\nc\t2.mp3\tWe lift a frame\t9\n",
+    "posts.json": '[{"n": 1, "body": "The smoker calms the bees."}, {"body": "We lift a frame."}]',
+    "clips": (
+        "client_id\tpath\tsentence\tage\n"
+        "c\t1.mp3\tThe smoker calms the bees\t\nc\t2.mp3\tWe lift a frame\t9\n"
+    ),
     "rows.csv": 'stars,text\n5,"The smoker, calms the bees"\n3,We lift a frame\n',
     "segments": (
         ";; a note\nshow 1 ann 0.0 1.5 <o,f> the { smoker / pot } calms (the) bees\n"

@@ -96,7 +96,7 @@ def test_ids_match_in_any_case_unless_that_is_ambiguous(tmp_path):
 
 GLM = """;; made up
 * name "bees.glm"
-* format = 'NIST2'
+* format = 'NIST1'
 * max_nrules = '100'
 * copy_no_hit = 'T'
 * case_sensitive = 'F'

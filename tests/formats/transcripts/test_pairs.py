@@ -26,7 +26,10 @@ def counts(tmp_path, reference, hypothesis, **options):
         ("Yes, we did\nYes, twice\n", "Yes, he did\nYes, twice\n", (1, 5)),
         ("yes\nno\n", "yes\nnow\n", (1, 2)),
         ("2 hives hum\nthe bees fly\nthe end\n", "2 hives hum\nthe bees fly\nan end\n", (1, 8)),
-        ("I fed them\n", "I fed men\n", (1, 2)),
+        ("I fed them\nI left\n", "I fed men\nI left\n", (1, 5)),
+        ("smoke calms bees\nthank you\n", "smoke calms peas\nthank you\n", (1, 5)),
+        ("Smoke calms bees.\n", "Smoke calms peas.\n", (1, 3)),
+        ("蜂王 产卵\n工蜂 采蜜\n", "蜂王 产软\n工蜂 采蜜\n", (1, 4)),
     ],
 )
 def test_lines_without_ids_are_paired_in_order(tmp_path, reference, hypothesis, wanted):
@@ -39,6 +42,7 @@ def test_where_the_first_word_could_be_an_id_the_user_is_told(tmp_path, caplog):
     assert counts(tmp_path, *pair, ids=False) == (1, 5)
     assert not caplog.text
     assert counts(tmp_path, *pair) == (1, 3)
+    assert counts(tmp_path, pair[0], "bob left\ncat sat\n") == (2, 3)
     assert "'ann'" in caplog.text and "ids=False" in caplog.text
 
 
@@ -61,7 +65,8 @@ def test_a_pipe_and_compare_take_plain_lines(tmp_path, cli, monkeypatch):
     [
         "reference,hypothesis\nwe fed them,we fed men\nwe left,we left\n",
         "hyp\tid\tref\nwe fed men\ta\twe fed them\nwe left\tb\twe left\n",
-        '{"text": "we fed them", "pred_text": "we fed men"}\n{"text": "we left", "pred_text": "we left"}\n',
+        '{"text": "we fed them", "pred_text": "we fed men"}\n'
+        '{"text": "we left", "pred_text": "we left"}\n',
     ],
 )
 def test_one_table_holds_both_sides(tmp_path, content):
