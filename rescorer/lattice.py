@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -163,7 +164,7 @@ class Lattice:
     ) -> "Lattice":
         """One path for each hypothesis, with its costs on its last arc."""
         # An empty hypothesis gets an empty arc, so that it has a final state of its own.
-        tokens = [word for words in hypotheses for word in (*(words or (EPSILON,)), EPSILON)]
+        tokens = list(chain.from_iterable((*(w or (EPSILON,)), EPSILON) for w in hypotheses))
         vocabulary = Vocabulary(dict.fromkeys((EPSILON, *tokens)))
         lengths = np.array([max(len(words), 1) + 1 for words in hypotheses], np.int64)
         source, target = disjoint_paths(lengths)

@@ -35,6 +35,7 @@ struct Column {
   void cover(int64_t low, int64_t high) {
     int64_t begin = std::max(first, (low - 1) / kRows);
     int64_t end = std::max((high + kRows - 1) / kRows, begin);
+    if (begin == first && size_t(end - first) == blocks.size()) return;
     blocks.resize(end - first);
     for (int64_t b = 0; b < begin - first; ++b) top += blocks[b].change();
     blocks.erase(blocks.begin(), blocks.begin() + (begin - first));
@@ -80,7 +81,7 @@ class Aligner {
   }
 
   // From column h - 1 to column h.
-  void advance(Column& column, int64_t h, int64_t least_row) {
+  WIDE_LOOPS void advance(Column& column, int64_t h, int64_t least_row) {
     column.cover(std::max(h + low_, least_row), std::min(h + high_, row_));
     auto size = int64_t(column.blocks.size());
     if (size_t unit = size_t(hypothesis_[h - 1]); unit < places_.size()) {
@@ -106,7 +107,9 @@ class Aligner {
   void trace(Column column, int64_t begin, int64_t end, int64_t least_row) {
     int64_t step = (end - begin - 1) / kKeptColumns + 1;
     column.cover(least_row, std::min(begin + high_, row_));
-    std::vector<Column> kept{column};
+    std::vector<Column> kept;
+    kept.reserve(kKeptColumns + 1);
+    kept.push_back(column);
     for (int64_t h = begin + 1; h <= end; ++h) {
       advance(column, h, least_row);
       if ((h - begin) % step == 0 || h == end) kept.push_back(column);
@@ -121,7 +124,7 @@ class Aligner {
   }
 
   // No path from above this row reaches `row_` in `width` columns with so few errors.
-  int64_t first_useful_row(const Column& column, int64_t width, int64_t errors) const {
+  WIDE_LOOPS int64_t first_useful_row(const Column& column, int64_t width, int64_t errors) const {
     int64_t row = column.first * kRows, value = column.top;
     for (const Block& block : column.blocks) {
       value += block.change();
@@ -131,7 +134,7 @@ class Aligner {
     return row;
   }
 
-  void step_back(const Column& before, const Column& column, int64_t h) {
+  WIDE_LOOPS void step_back(const Column& before, const Column& column, int64_t h) {
     for (int64_t here = column.at(row_); row_ > 0; --here) {
       bool differ = reference_[row_ - 1] != hypothesis_[h - 1];
       bool diagonal = before.at(row_ - 1) + differ == here;

@@ -9,7 +9,7 @@ from rescorer.text.languages import base_of
 from rescorer.text.normalizer import Normalizer
 from rescorer.text.style import is_numeral, is_unspaced, shares_in
 
-_SAMPLE_WORDS, _UTTERANCE_WORDS = 2500, 500
+_SAMPLE_WORDS, _UTTERANCE_WORDS = 1500, 300
 _TELLING = 0.1  # of the errors
 
 

@@ -68,7 +68,8 @@ def are_opposite(one: str | None, other: str | None) -> bool:
 
 def case_for_scoring(case: str, references: Iterable[str], recognised: Iterable[str]) -> str:
     """What `--case` comes to. It warns where one side is all upper case and the other all lower."""
-    theirs, ours = casing_of(references), casing_of(recognised)
+    theirs = casing_of(references)
+    ours = theirs and casing_of(recognised)
     if are_opposite(theirs, ours) and case not in SINGLE:
         action = "few words will match. --case lower ignores case"
         if case == "auto":

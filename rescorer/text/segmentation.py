@@ -9,7 +9,6 @@ from rescorer.text.punctuation import UNSPACED
 
 _LONGEST = 24  # characters of a word
 _UNKNOWN_COST = 30.0  # of a character that no word covers
-_RUNS = re.compile(f"({UNSPACED.pattern}+)")
 
 
 class Segmenter:
@@ -24,7 +23,7 @@ class Segmenter:
 
     def __call__(self, text: str) -> list[str]:
         """What is in other scripts stays whole."""
-        runs = enumerate(_RUNS.split(text))
+        runs = enumerate(re.split(f"({UNSPACED.pattern}+)", text))
         return [word for i, run in runs if run for word in (self._split(run) if i % 2 else [run])]
 
     def _split(self, text: str) -> list[str]:

@@ -4,6 +4,7 @@ import re
 import threading
 from collections.abc import Callable
 from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from rescorer.support.arrays import Array, Ints
 from rescorer.support.errors import log
 from rescorer.text.case import SINGLE, are_opposite, caseless
 from rescorer.text.punctuation import is_punctuated
-from rescorer.text.spelling import Speller
 from rescorer.text.style import Style, is_written, shares_of
 from rescorer.text.vocabulary import Vocabulary
+
+if TYPE_CHECKING:
+    from rescorer.text.spelling import Speller
 
 _SYMBOL = re.compile(r"#\d+|</?[sS]>|![A-Z_]+|<eps>")  # of a recogniser's table, and no word
 
@@ -71,7 +74,9 @@ class View:
         self._form_of = lru_cache(1 << 16)(self._spell)
 
     @cached_property
-    def _speller(self) -> Speller:
+    def _speller(self) -> "Speller":
+        from rescorer.text.spelling import Speller  # most runs never need it
+
         shares = shares_of(self.known, self._weights())
         style = self._style or Style.of(shares, self.language)
         return Speller(style, shares, self.case == "keep")

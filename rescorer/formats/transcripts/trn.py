@@ -28,6 +28,7 @@ def is_trn(file: Input) -> bool:
     lines = [line for line in head_lines(file) if not line.startswith(";;")]
     if (
         len(lines) == 1
+        and "\n" not in file.text_head().strip()
         and len(lines[0]) > HEAD_BYTES // 8
         and file.is_file
         and "\0" not in lines[0]
