@@ -18,6 +18,8 @@ OPTIONAL = [
     "kaldiio",
     "pywrapfst",
     "pynini",
+    "pypdf",
+    "docx",
 ]
 DECODE, KENLM = DEMO / "test" / "decode", Path(__file__).parent / "data" / "kenlm" / "trie.bin"
 

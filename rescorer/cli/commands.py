@@ -111,7 +111,7 @@ def rescore(inputs: tuple[str, ...], as_json: bool, **given: Any) -> int:
 
 @_command(output={"required": True})
 def train(texts: tuple[str, ...], **given: Any) -> None:
-    """Estimate an n-gram model from text with one sentence a line.
+    """Estimate an n-gram model from sentences, prose or documents.
 
     \b
     Example:
@@ -140,7 +140,7 @@ def ppl(as_json: bool, **given: Any) -> None:
 def compare(as_json: bool, **given: Any) -> None:
     """Say whether two systems differ by more than chance.
 
-    HYP_A and HYP_B have an utterance id and its words on each line, as --hyp writes them. The
+    HYP_A and HYP_B are transcripts, as --hyp writes them, or plain lines. The
     difference is B minus A, with a 95% interval and the matched-pairs test.
 
     \b
