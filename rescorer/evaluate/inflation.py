@@ -7,7 +7,7 @@ from rescorer.evaluate.error_rate import ErrorRate, error_rate
 from rescorer.text.case import are_opposite, casing_of
 from rescorer.text.languages import base_of
 from rescorer.text.normalizer import Normalizer
-from rescorer.text.style import is_numeral, is_unspaced, shares_in
+from rescorer.text.style import is_unspaced, numeral_share, shares_in
 
 _SAMPLE_WORDS, _UTTERANCE_WORDS = 1500, 300
 _TELLING = 0.1  # of the errors
@@ -29,7 +29,7 @@ def inflation_warning(
         return "The text has no spaces between its words. --unit char counts characters."
     is_english = base_of(normalize.language) == "en"
     if normalize.scheme == "basic" and is_english and normalize.unit == "word":
-        one, other = (sum(s for w, s in side.items() if is_numeral(w)) for side in (wanted, given))
+        one, other = numeral_share(wanted), numeral_share(given)
         if max(one, other) > 0.005 and not min(one, other):
             return "Only one side has numbers in digits. --normalize english makes them alike."
     if normalize.scheme != "none" or are_opposite(casing_of(wanted), casing_of(given)):

@@ -31,6 +31,10 @@ def capitalized(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def has_case(word: str) -> bool:
+    return word.lower() != word.upper()
+
+
 def starts_in_lower_case(word: str) -> bool:
     return word[:1].islower()
 

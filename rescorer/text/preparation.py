@@ -18,6 +18,7 @@ from rescorer.text.style import (
     is_numeral,
     is_unspaced,
     is_written,
+    numeral_share,
     punctuation_of,
     scripts_of,
     shares_in,
@@ -111,7 +112,7 @@ class Target:
         if _is_bare(text.vocabulary) or self.style.punctuation == "attached":
             return text
         shares, style = shares_of_text(text), self.style
-        has_numerals = sum(share for word, share in shares.items() if is_numeral(word)) > _FEW
+        has_numerals = numeral_share(shares) > _FEW
         is_prose = (
             prose_files(text).any() and not style.punctuation == punctuation_of(shares) == "apart"
         )

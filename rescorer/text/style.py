@@ -45,6 +45,10 @@ def is_numeral(word: str) -> bool:
     return not word.isalpha() and _NUMERAL.fullmatch(word) is not None
 
 
+def numeral_share(shares: Shares) -> float:
+    return sum(share for word, share in shares.items() if is_numeral(word))
+
+
 def punctuation_of(shares: Shares) -> Punctuation:
     odd = {word: share for word, share in shares.items() if not word.isalpha()}
     if sum(share for word, share in odd.items() if is_punctuated(word)) > PROSE:
@@ -56,7 +60,7 @@ def punctuation_of(shares: Shares) -> Punctuation:
 def is_written(words: Iterable[str]) -> bool:
     """Whether these words have capitals, punctuation or digits, as a lexicon's hardly have."""
     shares = shares_in(words)
-    numerals = sum(share for word, share in shares.items() if is_numeral(word))
+    numerals = numeral_share(shares)
     return punctuation_of(shares) != "none" or numerals > PROSE or capital_share(shares) > 0.1
 
 
@@ -131,7 +135,7 @@ def _mass(shares: Shares, words: Iterable[str]) -> float:
 
 def _has_digits(shares: Shares) -> bool:
     """Text that spells its numbers still has a few digits, as in the heads of chapters."""
-    numerals = sum(share for word, share in shares.items() if is_numeral(word))
+    numerals = numeral_share(shares)
     return numerals > max(0.3 * _mass(shares, _NUMBER_WORDS), 1e-4)
 
 

@@ -10,9 +10,17 @@ import numpy as np
 
 from rescorer.support.arrays import Array, Ints
 from rescorer.support.errors import log
-from rescorer.text.case import SINGLE, are_opposite, caseless
+from rescorer.text.case import SINGLE, are_opposite, caseless, has_case, starts_in_lower_case
 from rescorer.text.punctuation import is_punctuated
-from rescorer.text.style import Style, is_written, shares_of
+from rescorer.text.style import (
+    PROSE,
+    Style,
+    is_written,
+    numeral_share,
+    punctuation_of,
+    shares_in,
+    shares_of,
+)
 from rescorer.text.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
@@ -90,9 +98,7 @@ class View:
         `from_lexicon` says that a word such as `u.s.` or `all-time` is a word of its own, which
         the model may lack. Then only plain signs of another style count.
         """
-        if from_lexicon and not (
-            is_written(words.sample()[1:]) or (words.casing == "upper" and not self.known.casing)
-        ):
+        if from_lexicon and not self._is_another_style(words):
             return {}
         by_case = self._matcher.applies(words)
         is_missing = self.known.ids(words) < 0
@@ -109,6 +115,22 @@ class View:
         self._tell()
         spoken = (word for word in words.words[1:] if word and not _SYMBOL.fullmatch(word))
         return {word: form for word in spoken if (form := self._form_of(word)) != [word]}
+
+    def _is_another_style(self, words: Vocabulary) -> bool:
+        sample = [word for word in words.sample()[1:] if not _SYMBOL.fullmatch(word)]
+        is_shouted = words.casing == "upper" and not self.known.casing
+        if not (is_shouted or is_written(sample)):
+            return False
+        shares, style = shares_in(sample), self._speller.style
+        if punctuation_of(shares) not in ("none", style.punctuation):
+            return True
+        if numeral_share(shares) > PROSE and not style.digits:
+            return True
+        if 2 * sum(map(has_case, sample)) < len(sample):  # a few Latin words among Chinese ones
+            return False
+        if is_shouted:
+            return any(map(starts_in_lower_case, self.known.sample()))
+        return style.case is not None and words.casing is None
 
     def _helps(self, word: str, by_case: bool) -> bool:
         """A word that the model lacks in any form is no reason to look at the others again."""

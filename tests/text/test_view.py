@@ -75,11 +75,20 @@ def test_a_word_that_becomes_several_keeps_its_times(tmp_path):
     assert (tmp_path / "out").read_text() == ctm.read_text().replace("\n", " 1.00\n")
 
 
-def test_a_lexicons_own_words_are_not_taken_apart():
+@pytest.mark.parametrize(
+    ("known", "heard", "unknown"),
+    [
+        ("the all time u s hive", "the all-time u.s. hive #0", 2),
+        ("wir Bienen essen Honig", "wir Essen Bienen-Honig", 2),
+        ("蜂 王 产卵 工蜂", "蜂王 产卵 工蜂 OK", 2),
+        ("press 1 2 now", "press 1-2 2 now", 1),
+        ("the all time hive", "The all-time Hive", 0),
+    ],
+)
+def test_a_lexicons_words_are_taken_apart_only_if_it_has_another_style(known, heard, unknown):
     """To Kaldi, a word that the model lacks is <unk>, whatever is in it."""
-    model = model_of("the all time u s hive")
-    lattice = sausage("u", [["the"], ["all-time"], ["u.s."], ["hive"]], 0)
-    assert Rescorer(model, None)(lattice, Weights(1)).unknown == 2
+    lattice = sausage("u", [[word] for word in heard.split()], 0)
+    assert Rescorer(model_of(known), None)(lattice, Weights(1)).unknown == unknown
 
 
 def test_hypotheses_that_the_model_sees_as_one_pool(caplog):
