@@ -33,10 +33,10 @@ def is_manifest(file: Input) -> bool:
     rows = list(islice(rows_of(file, False), _SAMPLE))
     if not all(isinstance(row, Mapping) and not holds_list(row) for _, _, row in rows):
         return False
-    is_scored = any(
-        find_column(row, role) for *_, row in rows[:1] for role in ("rank", "acoustic", "total")
-    )
-    return not is_scored or len({key for _, key, _ in rows}) == len(rows)
+    first = rows[0][2] if rows else {}
+    is_scored = any(find_column(first, role) for role in ("rank", "acoustic", "total"))
+    is_listed = is_scored and find_column(first, "text")  # posts have a score too, and a `body`
+    return not is_listed or len({key for _, key, _ in rows}) == len(rows)
 
 
 def manifest_lines(file: Input) -> Iterator[str]:

@@ -8,10 +8,10 @@ import numpy as np
 from rescorer.engine.binding import Binder
 from rescorer.engine.expand import expand
 from rescorer.engine.search import best_paths
+from rescorer.engine.viewing import Viewed
 from rescorer.engine.weights import Grid, Weights
 from rescorer.evaluate.error_rate import error_rate
 from rescorer.evaluate.outcome import Outcome
-from rescorer.lattice import Lattice
 from rescorer.lm.base import WordModel
 from rescorer.methods.augment.model import AugmentedBigram
 from rescorer.run.pipeline import Pipeline
@@ -38,18 +38,19 @@ class DevLattice:
 
     def __init__(
         self,
-        lattice: Lattice,
+        viewed: Viewed,
         bigram: AugmentedBigram,
         bind: Binder,
         weights: Weights,
         reference: Sequence[str],
         normalize: Normalizer,
     ) -> None:
+        lattice = viewed.lattice
         labels = bind(lattice.vocabulary).labels(lattice)
         step = expand(
             lattice.first_arc, lattice.target, labels, _LastWord(), lambda: weights.costs(lattice)
         )
-        self._lattice = lattice.remap(step.first_arc, step.target, step.arc_map)
+        self._lattice = viewed.restore(lattice.remap(step.first_arc, step.target, step.arc_map))
         self._grid, self._reference, self._normalize = Grid((weights,)), reference, normalize
         self._known: dict[bytes, int] = {}
 
@@ -107,8 +108,10 @@ def prepare_lattices(
 ) -> list[DevLattice]:
     """Of the lattices that a pipeline rescored with `bigram` and kept, those with a reference."""
     bind, references = Binder(bigram.vocabulary, case), pipeline.references
+    assert pipeline.rescorer is not None
+    view = pipeline.rescorer.viewer.view
     return [
-        DevLattice(o.lattice, bigram, bind, weights, references[o.key], pipeline.normalize)
+        DevLattice(view(o.lattice), bigram, bind, weights, references[o.key], pipeline.normalize)
         for o in outcomes
         if o.lattice is not None and o.lattice.num_arcs and o.key in references
     ]
