@@ -27,6 +27,7 @@ def read_glm(file: Input) -> tuple[Rules, Rules]:
     settings = {"copy_no_hit": True, "case_sensitive": False}
     applies, comment = [True, True], None
     for number, line in file.lines():
+        line = line.replace("\xa0", " ")  # rules get pasted from web pages
         if line and comment is None:
             first = line.split(None, 1)[0] if line.strip() else ";;"
             comment = first if re.fullmatch(r"[;#%!/]+", first) and "=>" not in line else ";;"

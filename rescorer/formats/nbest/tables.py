@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -22,9 +22,10 @@ from rescorer.text.case import caseless
 from rescorer.text.vocabulary import decode, encode
 
 _TITLE_LINES = 20  # that may stand above the header
-_CELL_LINES = 20  # that a quoted cell may run over
+_CELL_LINES = 100_000  # that a quoted cell may run over, as an article does
 _SUMS = ("total", "totals", "sum", "average", "mean")
 _QUOTED = re.compile(r'"([^"]*(?:""[^"]*)*)"')
+_OPEN_CELL = re.compile(r'\t"[^"\t]*(?:""[^"\t]*)*$')
 _FORMULA = re.compile(r"'*[-=+@]")  # a spreadsheet would run such a cell, unless ' comes first
 
 
@@ -43,6 +44,9 @@ class _Header:
             line.count("\t") == len(self.names) - 1 or not _opens_cell(line)
         ):
             return [self._unquote(cell) for cell in line.split("\t")]
+        return self.split_quoted(line)
+
+    def split_quoted(self, line: str) -> list[str] | None:
         if len(line) > csv.field_size_limit():  # a cell may hold a whole recording
             csv.field_size_limit(len(line))
         try:
@@ -51,6 +55,14 @@ class _Header:
             )
         except csv.Error:
             return None
+
+    def is_row_like(self, line: str, row: str) -> bool:
+        """Prose has commas too, but then it does not start as the `row` does."""
+        if line.count(self.delimiter) != len(self.names) - 1:
+            return False
+        firsts = (text.partition(self.delimiter)[0].strip() for text in (line, row))
+        shapes = {(" " in first, any(map(str.isdigit, first))) for first in firsts}
+        return self.delimiter == "\t" or len(shapes) == 1
 
     def _unquote(self, cell: str) -> str:
         """Most TSV has no quoting, and there a word may well stand in quotation marks."""
@@ -90,18 +102,42 @@ def is_table(file: Input, delimiters: str = "\t,;|", needs_id: bool = True) -> b
 def _cells(file: Input, header: _Header) -> Iterator[tuple[int, list[str]]]:
     lines = (line for chunk in file.text_chunks() for line in decode(chunk).split("\n")[:-1])
     numbered = islice(enumerate(lines, 1), header.line, None)
-    for number, line in numbered:
+    ahead: deque[tuple[int, str]] = deque()
+    while current := ahead.popleft() if ahead else next(numbered, None):
+        number, line = current
         cells = header.split(line)
-        if cells is None and line.count(header.delimiter) == len(header.names) - 1:
-            cells = line.split(header.delimiter)  # the quotation mark is part of a word
+        if cells is None or (header.delimiter == "\t" and _OPEN_CELL.search(line)):
+            cells = _row_with_open_quote(header, line, ahead, numbered)
         if cells is None:
-            for _, more in islice(numbered, _CELL_LINES):
-                if (cells := header.split(line := f"{line} {more}")) is not None:
-                    break
-            else:
-                cause = "a quotation mark opens a cell that does not end"
-                raise file.error(number, cause, 'Put the cell in quotes, and write " in it as ""')
+            cause = "a quotation mark opens a cell that does not end"
+            raise file.error(number, cause, 'Put the cell in quotes, and write " in it as ""')
         yield number, [cell.strip(" \t") for cell in cells]
+
+
+def _row_with_open_quote(
+    header: _Header, line: str, ahead: deque[tuple[int, str]], numbered: Iterator[tuple[int, str]]
+) -> list[str] | None:
+    """The mark opens a cell of several lines, unless those are rows too: then it is in a word.
+
+    Lines that were read and are no part of this row are left in `ahead`.
+    """
+    is_whole = line.count(header.delimiter) == len(header.names) - 1
+    as_written = header.split(line) or line.split(header.delimiter)
+    if is_whole and not line.count('"') % 2:
+        return as_written
+    if not ahead:  # else they already reach to the next lone mark
+        for following in islice(numbered, _CELL_LINES):
+            ahead.append(following)
+            if following[1].count('"') % 2:
+                break
+    more = [text for _, text in ahead if text.strip()]
+    cells = header.split_quoted(" ".join([line, *more])) if more else None
+    if is_whole:
+        rows = sum(header.is_row_like(text, line) for text in more)
+        if cells is None or len(cells) != len(header.names) or 2 * rows >= len(more):
+            return as_written
+    ahead.clear()
+    return cells
 
 
 def table_rows(file: Input, needs_id: bool = True) -> Iterator[tuple[Place, str, Row]]:

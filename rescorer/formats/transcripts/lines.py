@@ -44,9 +44,11 @@ def lack_ids(references: Input, hypotheses: Sequence[Input]) -> bool:
     if not firsts or _look_like_ids(firsts) or not all(map(is_plain, (references, *hypotheses))):
         return False
     others = [[start for start, _ in _rows(file)] for file in hypotheses]
-    if not all(others) or any(map(_look_like_ids, others)):
-        return False
     are_words = any(opens_sentence(*row) for row in rows) or not any(rest for _, rest in rows)
+    if not all(others):
+        return are_words
+    if any(map(_look_like_ids, others)):
+        return False
     repeat = any(len(set(starts)) < len(starts) for starts in (firsts, *others))
     if are_words or repeat or any(_are_misheard(firsts, starts) for starts in others):
         log.info("The lines have no ids, so they are paired in order. --ids turns that off.")

@@ -1,5 +1,6 @@
 """Every kind of document gives the same two sentences."""
 
+import csv
 import gzip
 import sys
 
@@ -67,6 +68,25 @@ def test_only_the_text_is_read(tmp_path, name):
     )
     domain = AdaptationData([["the"]], path).domain.text
     assert [" ".join(words) for words in domain.sentences()] == WANTED
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+@pytest.mark.parametrize("columns", [("id", "text"), ("id", "text", "year"), ("id", "by", "text")])
+def test_a_cell_may_hold_an_article_of_many_lines(tmp_path, delimiter, columns):
+    articles = ["Bees\nhum, and fly", 'Wax\n\nIt "melts", we hear\n' * 40, "One line", "a\nb\n"]
+    with open(tmp_path / "a.csv", "w", newline="") as file:
+        writer = csv.DictWriter(file, columns, "x", delimiter=delimiter)
+        writer.writeheader()
+        writer.writerows({"id": n, "text": text} for n, text in enumerate(articles))
+    assert list(read_corpus([tmp_path / "a.csv"]).sentences()) == [a.split() for a in articles]
+
+
+@pytest.mark.parametrize("delimiter", ",\t")
+def test_a_quotation_that_runs_over_rows_stays_in_their_words(tmp_path, delimiter):
+    texts = ['"Come in', "and sit", 'down."', '"No" he said', '"Why']
+    rows = ["id,text", *(f"u{n},{text}" for n, text in enumerate(texts))]
+    path = put(tmp_path / "a.csv", "\n".join(rows).replace(",", delimiter))
+    assert list(read_corpus([path]).sentences()) == [text.split() for text in texts]
 
 
 def test_pdf_and_word_files(tmp_path):

@@ -116,6 +116,8 @@ def test_glm_rules_rewrite_both_sides(tmp_path):
     hypothesis = "u1 alright it's a hive of many colors\n"
     assert counts(tmp_path, reference, hypothesis, glm=glm, optional_words=True) == (0, 9)
     assert counts(tmp_path, "u1 it's\n", "u1 it is\n", glm=glm) == (2, 1)
+    pasted = put(tmp_path / "pasted", GLM.replace(" ", "\xa0"))
+    assert read_glm(Input(pasted)) == read_glm(Input(glm))
 
 
 def test_glm_rules_are_applied_as_nists_filter_applies_them(tmp_path):

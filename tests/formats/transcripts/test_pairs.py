@@ -24,6 +24,7 @@ def counts(tmp_path, reference, hypothesis, **options):
         ("we fed them\nwe left\n", "we fed them\n\n", (2, 5)),
         ("we fed them\n\nwe left\n\n\n", "we fed them\nwe left", (0, 5)),
         ("Yes, we did\nYes, twice\n", "Yes, he did\nYes, twice\n", (1, 5)),
+        ("we fed them\nwe left\n", "\n\n", (5, 5)),
         ("yes\nno\n", "yes\nnow\n", (1, 2)),
         ("2 hives hum\nthe bees fly\nthe end\n", "2 hives hum\nthe bees fly\nan end\n", (1, 8)),
         ("I fed them\nI left\n", "I fed men\nI left\n", (1, 5)),
