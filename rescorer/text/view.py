@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from rescorer.text.spelling import Speller
 
 _SYMBOL = re.compile(r"#\d+|</?[sS]>|![A-Z_]+|<eps>")  # of a recogniser's table, and no word
+_PLAIN = re.compile(rb"[^\n]*\n(?:'*[A-Za-z][A-Za-z']*\n)*")  # a table of ASCII words alone
 
 
 class CaseMatcher:
@@ -101,6 +102,8 @@ class View:
         if from_lexicon and not self._is_another_style(words):
             return {}
         by_case = self._matcher.applies(words)
+        if by_case and _PLAIN.fullmatch(words.to_lines()):  # the usual case, and quick to tell
+            return {}
         is_missing = self.known.ids(words) < 0
         odd = [
             word
