@@ -4,7 +4,7 @@ done on arrays."""
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import chain, repeat
+from itertools import chain
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from rescorer.text.vocabulary import END, START, UNKNOWN_SPELLINGS, Vocabulary
 _STOPS = 0.01  # of the words of prose, at least so many end a sentence
 _SPACE = re.compile(rf"[\s\u200b]+|(?<=[{STOPS}])(?![{STOPS}」』”’）])|(?<=[{STOPS}][」』”’）])")
 _DIGIT_GROUPS = re.compile(r"(?<=\d)[\u00a0\u202f\u2009](?=\d{3}(?!\d))")
-_ADDRESS = re.compile(r"\W*(?:https?://|www\.|[\w.+-]+@\w+\.)")
+_ADDRESS = re.compile(r"\W*(?:https?://|www\.\w|[\w.+-]+@\w+\.)")
 _AMOUNT = re.compile(rf"[^\w{CURRENCIES}]?(?:[A-Z]{{1,2}})?([{CURRENCIES}])?\d(?:[\d.,]*\d)?")
 _NUMBERED = re.compile(r"\W*(?:No|Nos|Fig|Vol|Nr|[pP]p?|Jan|Feb|Aug|Sept?|Oct|Nov|Dec)\.")
 
@@ -49,13 +49,16 @@ def rewrite(corpus: Corpus, spell: Speller) -> Corpus:
     words, tokens = list(corpus.vocabulary), corpus.tokens
     if not spell.style.digits:
         words, tokens = _join_amounts(words, tokens)
-    readings = [[[word]] for word in words[: END + 1]]
     seen = np.bincount(tokens, minlength=len(words)).tolist()
-    readings += map(_readings, words[END + 1 :], seen[END + 1 :], repeat(spell))
+    forms = words[: END + 1] + spell.plain_forms(words[END + 1 :])
+    readings = [
+        [[form]] if form else _readings(word, occurrences, spell)
+        for word, form, occurrences in zip(words, forms, seen, strict=True)
+    ]
     readings[START] = readings[END] = [[]]
     counts = np.fromiter(map(len, readings), np.int64)
-    chosen = starts_of(counts)[tokens]
-    varied = np.flatnonzero(counts[tokens] > 1)
+    chosen = starts_of(counts).astype(np.int32)[tokens]
+    varied = np.flatnonzero((counts > 1)[tokens])
     varied = varied[np.argsort(tokens[varied], kind="stable")]
     turn = np.arange(len(varied)) - np.searchsorted(tokens[varied], tokens[varied])
     chosen[varied] += turn % counts[tokens[varied]]
@@ -68,9 +71,11 @@ def _flags(words: Vocabulary | Sequence[str], test: Callable[[str], object]) -> 
 
 
 def _readings(word: str, occurrences: int, spell: Speller) -> list[list[str]]:
+    if not occurrences:  # it has become part of an amount
+        return [[]]
     if ("/" in word or "@" in word or "www." in word) and _ADDRESS.match(word):
         return [[]]
-    readings = spell.readings(word, max(occurrences, 1))
+    readings = spell.readings(word, occurrences)
     if "<" not in word and "[" not in word:
         return readings
 
@@ -83,9 +88,15 @@ def _readings(word: str, occurrences: int, spell: Speller) -> list[list[str]]:
 def _expand(forms: Sequence[Sequence[str]], tokens: Array) -> tuple[Vocabulary, Ints, Ints]:
     """Puts each token's form in its place. Also says which token each new one came from."""
     vocabulary, ids = Vocabulary.for_model(list(chain.from_iterable(forms)))
-    lengths = np.fromiter(map(len, forms), np.int64)
+    lengths = np.fromiter(map(len, forms), np.int32)
     own = lengths[tokens]
-    return vocabulary, ids[ranges(starts_of(lengths)[tokens], own)], segment_ids(own)
+    origin = segment_ids(own)
+    # Most tokens stay one word, so only the later words of a form need an offset.
+    places = starts_of(lengths).astype(np.int32)[tokens][origin]
+    longer = own[own > 1]
+    later = np.flatnonzero(origin[1:] == origin[:-1]) + 1
+    places[later] += ranges(np.ones_like(longer), longer - 1)
+    return vocabulary, ids[places], origin
 
 
 def _split_at_spaces(corpus: Corpus) -> Corpus:
@@ -108,21 +119,22 @@ def _split_at_spaces(corpus: Corpus) -> Corpus:
 def _sentence_ends(corpus: Corpus) -> Mask:
     """After which tokens a sentence ends."""
     words, tokens, line_ends = corpus.vocabulary, corpus.tokens, corpus.starts[1:] - 1
-    stop = _flags(words, lambda word: not word.isalpha() and ends_sentence(word))
-    lower = _flags(words, starts_in_lower_case)
+    stop = _flags(words, ends_sentence)
     ends = stop[tokens]
     at = np.flatnonzero(ends)
     word, following = tokens[at], tokens[at + 1]
 
-    def of_stops(test: Callable[[str], object]) -> Mask:
+    def test_of(ids: Ints, test: Callable[[str], object]) -> Mask:
         flags = np.zeros(len(words), bool)
-        flags[stop] = _flags(words.spell(np.flatnonzero(stop)), test)
-        return flags[word]
+        flags[ids] = True
+        flags[flags] = _flags(words.spell(np.flatnonzero(flags)), test)
+        return flags[ids]
 
     # After "etc." or a quoted question, a sentence goes on in lower case; after "No.", in digits.
-    is_doubtful = of_stops(lambda w: is_abbreviation(w) or w.endswith(("…", "..", '"', "”", "’")))
-    is_digit = _flags(words, lambda word: word[:1].isdigit())[following]
-    ends[at[(is_doubtful & lower[following]) | (of_stops(_NUMBERED.fullmatch) & is_digit)]] = False
+    low = np.flatnonzero(test_of(following, starts_in_lower_case))
+    ends[at[low[test_of(word[low], _is_doubtful_stop)]]] = False
+    digit = np.flatnonzero(test_of(following, lambda word: word[:1].isdigit()))
+    ends[at[digit[test_of(word[digit], _NUMBERED.fullmatch)]]] = False
 
     # Lines are wrapped where most sentences of a file end inside one. Elsewhere, a line of prose
     # runs on only into one that starts in lower case.
@@ -131,7 +143,7 @@ def _sentence_ends(corpus: Corpus) -> Mask:
     closed = np.add.reduceat(ends[line_ends - 1], first, dtype=np.int64)
     inside = np.add.reduceat(ends, corpus.starts[first], dtype=np.int64) - closed
     is_wrapped = (2 * closed < np.diff(corpus.file_starts)) & (inside > closed)
-    opens_low = lower[tokens[corpus.starts[:-1] + 1]]
+    opens_low = test_of(tokens[corpus.starts[:-1] + 1], starts_in_lower_case)
     has_capitals = np.add.reduceat(~opens_low, first, dtype=np.int64) > 0
     is_prose = has_capitals & (
         closed + inside > _STOPS * np.diff(corpus.starts[corpus.file_starts])
@@ -142,9 +154,13 @@ def _sentence_ends(corpus: Corpus) -> Mask:
     return ends
 
 
+def _is_doubtful_stop(word: str) -> bool:
+    return is_abbreviation(word) or word.endswith(("…", "..", '"', "”", "’"))
+
+
 def _join_amounts(words: list[str], tokens: Ints) -> tuple[list[str], Ints]:
     """Makes one word of `$5 million` and of `5 €`, whose parts are not said in their order."""
-    amounts = [None if word.isalpha() else _AMOUNT.fullmatch(word) for word in words]
+    amounts = [_AMOUNT.fullmatch(word) if word[-1:].isdigit() else None for word in words]
     is_amount = np.array([found is not None for found in amounts])
     is_money = np.array([bool(found and found[1]) for found in amounts])
     at = np.flatnonzero(is_amount[tokens])
@@ -164,10 +180,13 @@ def _as_sentences(
     corpus: Corpus, vocabulary: Vocabulary, words: Ints, origin: Ints, ends: Mask
 ) -> Corpus:
     """`origin` is each word's place in `corpus`."""
-    first = np.flatnonzero(np.diff(starts_of(ends)[origin], prepend=-1))
+    cuts = np.searchsorted(origin, np.flatnonzero(ends).astype(origin.dtype), side="right")
+    cuts = np.concatenate([[0], cuts, [len(words)]])
+    first = cuts[:-1][np.diff(cuts) > 0]
     sizes = np.diff(first, append=len(words))
     starts = starts_of(sizes + 2)
-    places = ranges(starts[:-1] + 1, sizes)
+    places = np.ones(starts[-1], bool)
+    places[starts[:-1]] = places[starts[1:] - 1] = False
     tokens = np.full(starts[-1], END, np.int32)
     tokens[starts[:-1]], tokens[places] = START, words
     weights = None

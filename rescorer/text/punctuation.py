@@ -18,7 +18,7 @@ CLOSERS = "'\"”’»)]}_*」』）】》"
 _PAUSES = ",;:，、；：،؛፣၊"
 _PUNCTUATED = re.compile(rf"[^\s.!?…{_PAUSES}][{re.escape(CLOSERS)}]*[.!?…{_PAUSES}]+\W*$")
 _WIDE_MARKS = re.compile(f".[{STOPS}，、]")
-_SENTENCE_END = re.compile(rf"[.!?…{STOPS}][{re.escape(CLOSERS)}]*$")
+_SENTENCE_ENDS = tuple(f".!?…{STOPS}")
 _TITLES = "mr|mrs|ms|dr|st|prof|mt|vs|cf|rev|gen|col|capt|lt|sgt|sen|gov|mme|mlle|sra|hr|fr"
 _SHORT = "etc|inc|ltd|co|corp|jr|sr|approx|dept|fig|vol|pp|nr|ca|bzw|usw|jan|feb|aug|sept|oct|nov"
 _TITLE = re.compile(rf"\W*(?:(?i:{_TITLES}|e\.g|i\.e|z\.b)|(?!I)[^\W\d_a-z])\.")
@@ -115,7 +115,8 @@ def is_abbreviation(word: str) -> bool:
 
 def ends_sentence(word: str) -> bool:
     """Whether it may. A title or an initial never does. For `etc.`, see what follows."""
-    return _SENTENCE_END.search(word[-40:]) is not None and not _TITLE.fullmatch(word[-40:])
+    is_closed = word.rstrip(CLOSERS).endswith(_SENTENCE_ENDS)
+    return is_closed and not _TITLE.fullmatch(word[-40:])
 
 
 def closed(text: str) -> str:

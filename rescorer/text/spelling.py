@@ -1,6 +1,7 @@
 """Writes a word as some model or text would have it."""
 
 import re
+from collections.abc import Sequence
 from functools import cached_property
 
 from rescorer.text.case import caseless, fold_case
@@ -37,6 +38,19 @@ class Speller:
     def __call__(self, word: str) -> list[str]:
         """Tags that are not known stay as they are."""
         return self.readings(word, 1)[0]
+
+    def plain_forms(self, words: Sequence[str]) -> list[str]:
+        """The one reading of each word that needs no thought, as most do, and "" for the others."""
+        mark = "[,.?!]?" if self.style.punctuation == "none" else ""
+        text = "".join(word.replace("\n", " ") + "\n" for word in words)
+        bare = re.findall(rf"(?:([A-Za-z]+(?:'[a-z]+)?){mark}|.*)\n", text)
+        forms = self._folded("\n".join([*bare, ""])).split("\n")[:-1]
+        if not self.known:
+            return forms
+        return [
+            form if form in self.known and not is_abbreviation(word) else ""  # `mr.` may be known
+            for word, form in zip(words, forms, strict=True)
+        ]
 
     def readings(self, word: str, most: int) -> list[list[str]]:
         """Up to `most` ways to say it, the usual one first."""

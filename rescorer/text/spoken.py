@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple
 
 from rescorer.support.errors import usage_error
@@ -37,6 +38,7 @@ SCALE_WORD = re.compile(
     r"(?!\w)"
 )
 _VARIABLE = re.compile(rf"\d{{3}}|[{CURRENCIES}]\d+\.\d\d")
+_NO_DIGIT = re.compile(r"\D")
 _HAS_FORM = re.compile(r"[:/°–-]|\.\d+\.")
 _CENTS = {"$": "cents/cent", "€": "cents/cent", "£": "pence/penny"}
 _PARTS = {2: "halves/half", 4: "quarters/quarter"}
@@ -73,11 +75,27 @@ def _engine(language: str) -> Any:
     return None
 
 
+@cache
+def _formatter(purpose: str, language: str) -> Callable[[int | str], Any]:
+    """Left to itself, the engine spells a number by every set of rules and then picks one."""
+    from unicode_rbnf import FormatPurpose
+    from unicode_rbnf.engine import NoRuleForNumberError
+
+    by_all = partial(_engine(language).format_number, purpose=FormatPurpose[purpose])
+    picked = [by_all(1).text_ruleset]
+
+    def by_picked(number: int | str) -> Any:
+        try:
+            return by_all(number, ruleset_names=picked)
+        except NoRuleForNumberError:
+            return by_all(number)
+
+    return by_picked
+
+
 @lru_cache(1 << 16)
 def _formatted(number: int | str, purpose: str, language: str) -> str:
-    from unicode_rbnf import FormatPurpose
-
-    text = _engine(language).format_number(number, FormatPurpose[purpose]).text
+    text = _formatter(purpose, language)(number).text
     return text.replace("\u00ad", "").replace("\u200b", "")
 
 
@@ -94,6 +112,8 @@ class NumberSpeller:
         signs = (".", "%", "&", *CURRENCIES)
         self._words = dict(zip(signs, _WORDS.get(self._base, "").split(), strict=False))
         self._group = group_mark(language)
+        # The same number comes back with other signs and punctuation around it.
+        self._spelt, self._whole = cache(self._spell), cache(self._spell_whole)
         group, point = re.escape(self._group), "[.,]" if self._group == "." else r"\."
         amount = (
             rf"(?P<whole>[1-9]\d{{0,2}}(?:(?:{group}\d\d){{0,5}}(?:[{group} ]\d{{3}})+)(?!\d)|\d+"
@@ -112,7 +132,7 @@ class NumberSpeller:
         """Up to `most` ways to say it, the usual one first."""
         may_vary = most > 1 and self._is_english and _VARIABLE.search(text)
         readings = _READINGS[: most if may_vary else 1]
-        return list(dict.fromkeys(self._spell(text, reading) for reading in readings))
+        return list(dict.fromkeys(self._spelt(text, reading) for reading in readings))
 
     def _spell(self, text: str, reading: _Reading) -> str:
         text = text if text.isascii() else self._with_plain_digits(text)
@@ -158,7 +178,7 @@ class NumberSpeller:
         )
 
     def _say(self, found: re.Match[str], reading: _Reading) -> str:
-        whole, fraction = re.sub(r"\D", "", found["whole"]), found["fraction"] or ""
+        whole, fraction = _NO_DIGIT.sub("", found["whole"]), found["fraction"] or ""
         sign, scale = found["before"] or found["after"] or "", found["scale"] or ""
         ending = (found["ending"] or "").lower()
         unit = _form(self._words.get(sign, ""), whole == "1" and not (fraction or scale))
@@ -204,7 +224,7 @@ class NumberSpeller:
             return _formatted(int(digits), "YEAR", self.language)
         return self._whole(digits, reading)
 
-    def _whole(self, digits: str, reading: _Reading) -> str:
+    def _spell_whole(self, digits: str, reading: _Reading) -> str:
         if len(digits) > _LONGEST or (digits[0] == "0" and digits[1:]):
             return self._digits(digits)
         said = _formatted(int(digits), "CARDINAL", self.language)

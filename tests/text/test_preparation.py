@@ -1,6 +1,7 @@
 """Text to learn from: sentences, numbers, and the style of a background or a recogniser."""
 
 import logging
+from itertools import product
 
 import pytest
 from support.demo_lattices import DEMO
@@ -10,6 +11,8 @@ import rescorer
 from rescorer.formats.corpus import read_corpus
 from rescorer.methods.inputs import AdaptationData
 from rescorer.text.preparation import prepared
+from rescorer.text.spelling import Speller
+from rescorer.text.style import Style
 
 
 def lines_of(corpus):
@@ -49,6 +52,7 @@ def test_wrapped_prose_becomes_sentences(tmp_path):
         ("छत्ता है।मधुमक्खी उड़ी। हाँ", "छत्ता है|मधुमक्खी उड़ी|हाँ"),
         ("نحلة؟ نعم.", "نحلة|نعم"),
         ("See https://a.example/x [12] or [Music] <unk> now.", "see or <unk> now"),
+        ("Try www.a.example now. It starts with www.", "try now|it starts with www"),
         ("工蜂在蜂箱里喂养蜂王。好！", "工 蜂 在 蜂 箱 里 喂 养 蜂 王|好"),
     ],
 )
@@ -242,3 +246,20 @@ def test_earnings_calls_as_written_are_as_good_as_their_spoken_form(shared, name
     assert (
         ours.perplexity < 1.05 * theirs.perplexity
     )  # theirs reads every year as the references do
+
+
+@pytest.mark.parametrize(
+    "known", ["", "hive it's mr mr. i", "HIVE IT'S MR.", "Hive hive, it’s , ."]
+)
+def test_words_spelt_together_are_spelt_as_each_alone(known):
+    stems = ["hive", "Hive", "HIVE", "It's", "IT'S", "Mr", "I", "bees'", "Q4", "é", "a-b", "<b>"]
+    words = [stem + mark for stem, mark in product(stems, ["", ",", ".", "?!"])]
+    styles = product(["lower", "upper", None], ["none", "apart", "attached"], ["en", "tr"])
+    plain = 0
+    for (case, punctuation, language), keeps_case in product(styles, [False, True]):
+        style = Style(case, punctuation, False, language)
+        spell = Speller(style, dict.fromkeys(known.split(), 1.0), keeps_case)
+        for word, form in zip(words, spell.plain_forms(words), strict=True):
+            assert not form or spell.readings(word, 3) == [[form]], (word, style)
+            plain += bool(form)
+    assert plain
