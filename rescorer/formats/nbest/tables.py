@@ -40,9 +40,7 @@ class _Header:
         """None if a quotation mark is still open."""
         if '"' not in line:
             return line.split(self.delimiter)
-        if self.delimiter == "\t" and (
-            line.count("\t") == len(self.names) - 1 or not _opens_cell(line)
-        ):
+        if self.delimiter == "\t" and (self.is_whole(line) or not _opens_cell(line)):
             return [self._unquote(cell) for cell in line.split("\t")]
         return self.split_quoted(line)
 
@@ -56,9 +54,13 @@ class _Header:
         except csv.Error:
             return None
 
+    def is_whole(self, line: str) -> bool:
+        """Whether it has a cell for each column, if quotation marks mean nothing."""
+        return line.count(self.delimiter) == len(self.names) - 1
+
     def is_row_like(self, line: str, row: str) -> bool:
         """Prose has commas too, but then it does not start as the `row` does."""
-        if line.count(self.delimiter) != len(self.names) - 1:
+        if not self.is_whole(line):
             return False
         firsts = (text.partition(self.delimiter)[0].strip() for text in (line, row))
         shapes = {(" " in first, any(map(str.isdigit, first))) for first in firsts}
@@ -121,7 +123,7 @@ def _row_with_open_quote(
 
     Lines that were read and are no part of this row are left in `ahead`.
     """
-    is_whole = line.count(header.delimiter) == len(header.names) - 1
+    is_whole = header.is_whole(line)
     as_written = header.split(line) or line.split(header.delimiter)
     if is_whole and not line.count('"') % 2:
         return as_written
