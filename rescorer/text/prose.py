@@ -88,15 +88,9 @@ def _readings(word: str, occurrences: int, spell: Speller) -> list[list[str]]:
 def _expand(forms: Sequence[Sequence[str]], tokens: Array) -> tuple[Vocabulary, Ints, Ints]:
     """Puts each token's form in its place. Also says which token each new one came from."""
     vocabulary, ids = Vocabulary.for_model(list(chain.from_iterable(forms)))
-    lengths = np.fromiter(map(len, forms), np.int32)
+    lengths = np.fromiter(map(len, forms), np.int64)
     own = lengths[tokens]
-    origin = segment_ids(own)
-    # Most tokens stay one word, so only the later words of a form need an offset.
-    places = starts_of(lengths).astype(np.int32)[tokens][origin]
-    longer = own[own > 1]
-    later = np.flatnonzero(origin[1:] == origin[:-1]) + 1
-    places[later] += ranges(np.ones_like(longer), longer - 1)
-    return vocabulary, ids[places], origin
+    return vocabulary, ids[ranges(starts_of(lengths)[tokens], own)], segment_ids(own)
 
 
 def _split_at_spaces(corpus: Corpus) -> Corpus:
@@ -119,8 +113,7 @@ def _split_at_spaces(corpus: Corpus) -> Corpus:
 def _sentence_ends(corpus: Corpus) -> Mask:
     """After which tokens a sentence ends."""
     words, tokens, line_ends = corpus.vocabulary, corpus.tokens, corpus.starts[1:] - 1
-    stop = _flags(words, ends_sentence)
-    ends = stop[tokens]
+    ends = _flags(words, ends_sentence)[tokens]
     at = np.flatnonzero(ends)
     word, following = tokens[at], tokens[at + 1]
 
@@ -131,6 +124,7 @@ def _sentence_ends(corpus: Corpus) -> Mask:
         return flags[ids]
 
     # After "etc." or a quoted question, a sentence goes on in lower case; after "No.", in digits.
+    # Few stops have either after them, so only those are looked at.
     low = np.flatnonzero(test_of(following, starts_in_lower_case))
     ends[at[low[test_of(word[low], _is_doubtful_stop)]]] = False
     digit = np.flatnonzero(test_of(following, lambda word: word[:1].isdigit()))

@@ -17,7 +17,7 @@ from rescorer.text.punctuation import (
 from rescorer.text.segmentation import Segmenter
 from rescorer.text.spoken import NumberSpeller, can_spell
 from rescorer.text.style import Shares, Style, is_numeral
-from rescorer.text.vocabulary import UNKNOWN_SPELLINGS
+from rescorer.text.vocabulary import UNKNOWN_SPELLINGS, Vocabulary, decode
 
 _SAID = re.compile(r"[\d%&°¼-¾⅐-⅞]")
 _IN_FULL = {"mr": "mister", "mrs": "missus", "dr": "doctor", "prof": "professor", "vs": "versus"}
@@ -42,7 +42,7 @@ class Speller:
     def plain_forms(self, words: Sequence[str]) -> list[str]:
         """The one reading of each word that needs no thought, as most do, and "" for the others."""
         mark = "[,.?!]?" if self.style.punctuation == "none" else ""
-        text = "".join(word.replace("\n", " ") + "\n" for word in words)
+        text = decode(Vocabulary(words).to_lines())
         bare = re.findall(rf"(?:([A-Za-z]+(?:'[a-z]+)?){mark}|.*)\n", text)
         forms = self._folded("\n".join([*bare, ""])).split("\n")[:-1]
         if not self.known:

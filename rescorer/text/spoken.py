@@ -112,8 +112,7 @@ class NumberSpeller:
         signs = (".", "%", "&", *CURRENCIES)
         self._words = dict(zip(signs, _WORDS.get(self._base, "").split(), strict=False))
         self._group = group_mark(language)
-        # The same number comes back with other signs and punctuation around it.
-        self._spelt, self._whole = cache(self._spell), cache(self._spell_whole)
+        self._spelt = lru_cache(1 << 16)(self._spell)  # `25,` and `25.` both come here as `25`
         group, point = re.escape(self._group), "[.,]" if self._group == "." else r"\."
         amount = (
             rf"(?P<whole>[1-9]\d{{0,2}}(?:(?:{group}\d\d){{0,5}}(?:[{group} ]\d{{3}})+)(?!\d)|\d+"
@@ -224,7 +223,7 @@ class NumberSpeller:
             return _formatted(int(digits), "YEAR", self.language)
         return self._whole(digits, reading)
 
-    def _spell_whole(self, digits: str, reading: _Reading) -> str:
+    def _whole(self, digits: str, reading: _Reading) -> str:
         if len(digits) > _LONGEST or (digits[0] == "0" and digits[1:]):
             return self._digits(digits)
         said = _formatted(int(digits), "CARDINAL", self.language)
