@@ -30,7 +30,15 @@ from rescorer.text.vocabulary import EPSILON, Vocabulary
 #   "none":  a finished hypothesis
 Costs = Literal["graph", "lm", "score", "none"]
 
-FRAME_SHIFT = 0.01
+
+class Assumed(float):
+    """A default, which gives way to what the files say. The same number from the user does not."""
+
+
+FRAME_SHIFT: float = Assumed(0.01)
+# An extra column that no file can name: each hypothesis's place, from 0, in a list whose costs do
+# not give the recogniser's own order.
+RANK = "\0rank"
 MAX_COST = 1e15  # leaves room to scale and sum in float32
 
 
@@ -203,6 +211,11 @@ class Lattice:
         return self.num_arcs - int(self.first_arc[1]) == self.num_states - 2 and (
             int(self.is_final.sum()) == self.first_arc[1]
         )
+
+    @property
+    def named_extras(self) -> dict[str, Floats]:
+        """Those that a user may give a weight."""
+        return {name: column for name, column in self.extras.items() if name != RANK}
 
     def words_of(self, arcs: Array) -> list[str]:
         words = self.word.take(arcs)

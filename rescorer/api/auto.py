@@ -1,6 +1,6 @@
 """`auto`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain
@@ -18,6 +18,7 @@ from rescorer.experiment.sets import best_first_pass, check_choices, find_leaks,
 from rescorer.experiment.steps import RememberedScores, Steps
 from rescorer.experiment.texts import TextReader, first_pass_model
 from rescorer.files.output import refuse_overwrite
+from rescorer.formats.columns import Columns
 from rescorer.run.decoding import Decoding
 from rescorer.run.inputs import Reading, Table, load_table
 from rescorer.run.models import ModelLike, Models, load_neural_named, resolve_old_model
@@ -66,6 +67,7 @@ def auto(
     ids: bool | None = None,
     encoding: str | None = None,
     input_format: str | None = None,
+    column: Mapping[str, str] | None = None,
     allow_commands: bool = False,
     jobs: int | None = None,
 ) -> AutoResult:
@@ -102,7 +104,8 @@ def auto(
     read = [test, background, domain, dev, dev_ref, ref, words, old_lm, lm, utt2doc, utt2domain]
     _check_output(folder, [*read, glm, keywords])
     recordings, domain_of = load_table(utt2doc, encoding), load_table(utt2domain, encoding)
-    reading = Reading(words, encoding, input_format, allow_commands=allow_commands)
+    columns = Columns.of(column, needs_scores=True)
+    reading = Reading(words, encoding, input_format, allow_commands=allow_commands, columns=columns)
     counting = Counting(
         unit, case, ignore, mode, encoding, normalize, language, pieces, optional_words, glm
     )
@@ -134,6 +137,7 @@ def auto(
         if neural is not None:
             scorer = RememberedScores(load_neural_named(neural, case), f"{neural} {case}", steps)
         texts = TextReader(test_set, ids).read(background, domain, domain_of)
+        columns.refuse_unused()
         if pieces == "auto" and texts.general and scheme_in(texts.general.vocabulary):
             log.warning("The background is in word pieces, so errors are counted in pieces too.")
             return auto(**{**arguments, "pieces": "keep"})

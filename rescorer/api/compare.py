@@ -125,7 +125,7 @@ def _load(
     names = [kind and kind.name for kind in kinds]
     name, references = load_references(paired, (), encoding)
     references, segments = cut_by_time(references, ref, names == ["ctm", "ctm"])
-    options = FormatOptions(known_ids=set(references), segments=segments)
+    options = FormatOptions(references=dict(references), segments=segments)
     loaded = [(name, counting.joined(references))]
     for label, file, kind in zip(labels[1:], files, names, strict=True):
         if kind == "ctm":

@@ -222,7 +222,7 @@ class Lattice(LatticeHolder):
         return lattice_to_fst(self._lattice, self._weights(lmwt, wip, weight))
 
     def _weights(self, lmwt: Any, wip: Any, weight: Any) -> Weights:
-        weights = Decoding(lmwt, 0 if wip is None else wip, weight).point(self._lattice.costs)
+        weights = Decoding(lmwt, 0 if wip is None else wip, weight).point_for(self._lattice)
         with utterance_errors(self.key):
             weights.acoustic(self._lattice)  # a weight may name a score that is not there
         return weights

@@ -31,5 +31,5 @@ def best_hypotheses(lattice: Lattice, weights: Weights, count: int) -> list[Hypo
     """The best distinct strings, best first."""
     if not lattice.num_arcs:
         return []
-    paths = split_paths(*nbest_arcs(lattice, weights.costs(lattice), count))
+    paths = split_paths(*nbest_arcs(lattice, weights.order(lattice), count))
     return [hypothesis_of(lattice, path, weights) for path in paths]

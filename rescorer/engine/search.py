@@ -6,7 +6,7 @@ import numpy as np
 
 from rescorer import _core
 from rescorer.engine.weights import Grid, Weights
-from rescorer.lattice import Lattice
+from rescorer.lattice import RANK, Lattice
 from rescorer.support.arrays import Array, Floats, Ints, Longs, starts_of
 from rescorer.text.vocabulary import decode
 
@@ -22,13 +22,16 @@ def best_paths(lattice: Lattice, grid: Grid) -> tuple[list[Ints], Ints]:
     for points, (arcs, starts, chosen) in _search(lattice, grid):
         choice[points] = chosen + len(paths)
         paths += split_paths(arcs, starts)
+    if RANK in lattice.extras and any(kept := [p.keeps_ranks(lattice) for p in grid.points]):
+        choice[kept] = len(paths)
+        paths.append(nbest_arcs(lattice, lattice.extras[RANK], 1)[0])
     return paths, choice
 
 
 def best_strings(lattice: Lattice, grid: Grid) -> tuple[str, Ints]:
     """The same, with the words of each path as a line of one text."""
     spell = lattice.vocabulary.table.spell_paths
-    if lattice.num_arcs and len(grid.lanes) == 1:
+    if lattice.num_arcs and len(grid.lanes) == 1 and RANK not in lattice.extras:
         ((_, (arcs, starts, choice)),) = _search(lattice, grid)
         return decode(spell(lattice.word, arcs, starts)), choice
     paths, choice = best_paths(lattice, grid)
@@ -66,14 +69,14 @@ def nbest(lattice: Lattice, weights: Weights, count: int) -> Lattice:
     """Those paths as a list, best first."""
     if not lattice.num_arcs:
         return lattice
-    return lattice.keep_paths(*nbest_arcs(lattice, weights.costs(lattice), count))
+    return lattice.keep_paths(*nbest_arcs(lattice, weights.order(lattice), count))
 
 
 def nbest_strings(lattice: Lattice, weights: Weights, count: int) -> list[bytes]:
     """Much quicker than making a list and spelling that."""
     if not lattice.num_arcs:
         return []
-    paths = nbest_arcs(lattice, weights.costs(lattice), count)
+    paths = nbest_arcs(lattice, weights.order(lattice), count)
     return lattice.vocabulary.table.spell_paths(lattice.word, *paths).split(b"\n")
 
 
@@ -95,5 +98,6 @@ def prune(
     keep = excess <= beam + 1e-4
     if max_arcs is not None and too_many:
         keep[np.argpartition(excess, max_arcs)[max_arcs:]] = False
+    if too_many or weights.keeps_ranks(lattice):
         keep[best_path(lattice, weights)] = True
     return lattice if keep.all() else lattice.keep_arcs(keep)

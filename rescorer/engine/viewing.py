@@ -11,7 +11,7 @@ import numpy as np
 from rescorer import _core
 from rescorer.engine.rewording import join_pieces, reworded
 from rescorer.engine.search import split_paths
-from rescorer.lattice import Lattice
+from rescorer.lattice import RANK, Lattice
 from rescorer.support.arrays import Ints, starts_of
 from rescorer.text.pieces import Marks, scheme_in
 from rescorer.text.view import View
@@ -106,14 +106,13 @@ class Viewer:
 
 
 def _pooled(lattice: Lattice, forms: dict[str, list[str]]) -> Lattice:
-    """Of the paths that the model sees as one, the best stays, with the probability of all."""
+    """Of the paths that the model sees as one, the first stays, with the probability of all."""
     if lattice.is_list:
         labels, most = np.arange(1, lattice.num_arcs + 1, dtype=np.int32), lattice.first_arc[1]
     else:
         labels, most = lattice.word, POOLED_PATHS
-    arcs, starts = _core.nbest(
-        lattice.first_arc, lattice.target, labels, lattice.acoustic, most + 1
-    )
+    order = lattice.extras.get(RANK, lattice.acoustic)
+    arcs, starts = _core.nbest(lattice.first_arc, lattice.target, labels, order, most + 1)
     if len(starts) - 1 > most:
         return lattice
     paths = split_paths(arcs, starts)

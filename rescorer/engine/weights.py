@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rescorer.lattice import Costs, Lattice, LatticeError
+from rescorer.lattice import RANK, Costs, Lattice, LatticeError
 from rescorer.support import limits
 from rescorer.support.arrays import Floats, Longs
 from rescorer.support.errors import check_range, type_error, usage_error
@@ -54,6 +54,16 @@ class Weights:
         acoustic, graph = map(np.float32, self.scales(lattice))
         language = lattice.graph + np.float32(self.wip) * (lattice.word != 0)
         return self.acoustic(lattice) * acoustic + language * graph
+
+    def keeps_ranks(self, lattice: Lattice) -> bool:
+        """Whether nothing is added to the recogniser's scores, so that its own order stands."""
+        if RANK not in lattice.extras or any(weight for _, weight in self.extras):
+            return False
+        return not self.lmwt or not (self.wip or lattice.graph.any())
+
+    def order(self, lattice: Lattice) -> Floats:
+        """The costs that paths are ranked by."""
+        return lattice.extras[RANK] if self.keeps_ranks(lattice) else self.costs(lattice)
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,7 @@ class TextReader:
     def __init__(self, test: UtteranceSet, ids: bool | None) -> None:
         counting, self._table, self._ids = test.counting, test.source.options.words, ids
         self._case, self._encoding = counting.case, counting.encoding
-        self._language = counting.language
+        self._language, self._columns = counting.language, test.source.options.columns
         is_lexicon = test.sample[0].vocabulary is self._table and not scheme_in(self._table)
         self._recogniser = Recogniser(
             test.sample_words, self._table if is_lexicon else None, self._language, self._case,
@@ -108,7 +108,9 @@ class TextReader:
         return as_ngram(model, "--background")
 
     def _read(self, texts: Sequence[Text | Input], side: str) -> Corpus:
-        return read_corpus(texts, self._encoding, self._case, self._ids, side, self._language)
+        return read_corpus(
+            texts, self._encoding, self._case, self._ids, side, self._language, self._columns
+        )
 
 
 def _is_in_folder(text: object) -> bool:

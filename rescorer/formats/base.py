@@ -1,6 +1,6 @@
 """What each format of lattices or N-best lists provides."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, KeysView, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, Protocol
 
 from rescorer.files.input import Input
 from rescorer.files.output import open_output
+from rescorer.formats.columns import Columns
 from rescorer.formats.segments import Segment
 from rescorer.formats.symbols import SymbolTable
 from rescorer.lattice import FRAME_SHIFT, Failure, Lattice
@@ -30,9 +31,15 @@ class FormatOptions:
     frame_shift: float = FRAME_SHIFT
     archives: int = 1  # how many the input has, for writers that keep them apart
     scores: Mapping[str, PathLike] = field(default_factory=dict)  # tables of extra costs
-    known_ids: set[str] = field(default_factory=set)  # the references', to settle ambiguous ids
+    columns: Columns = field(default_factory=Columns)
+    # They settle ambiguous ids and columns, and are in the order of their file.
+    references: dict[str, Sequence[str]] = field(default_factory=dict)
     segments: list[Segment] = field(default_factory=list)  # the references', to cut a CTM by
     said: set[str] = field(default_factory=set)
+
+    @property
+    def known_ids(self) -> KeysView[str]:
+        return self.references.keys()
 
     def say_once(self, message: str) -> None:
         """For a note that each of a thousand files would repeat."""

@@ -12,6 +12,7 @@ import numpy as np
 from rescorer import _core
 from rescorer.files.input import Input
 from rescorer.files.output import suffix_of
+from rescorer.formats.columns import Columns
 from rescorer.formats.models.detect import model_format
 from rescorer.formats.registry import detected
 from rescorer.support.arguments import PathLike, is_path
@@ -74,6 +75,7 @@ def read_corpus(
     ids: bool | None = None,
     name: str = "text",
     language: str = "en",
+    columns: Columns | None = None,
 ) -> Corpus:
     """Reads files, folders and word lists into one corpus. Each starts a new document.
 

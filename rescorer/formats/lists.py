@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from rescorer import _core
-from rescorer.lattice import Costs, Failure, Lattice, Payload, TimedWord, or_failure
-from rescorer.support.arrays import Array, Ints, Longs, starts_of
+from rescorer.lattice import RANK, Costs, Failure, Lattice, Payload, TimedWord, or_failure
+from rescorer.support.arrays import Array, Ints, Longs, ranges, starts_of
 from rescorer.text.vocabulary import EPSILON, decode, split_words
 
 
@@ -22,12 +22,15 @@ class Hypothesis:
 
 
 def list_of(
-    file_name: str, key: str, hypotheses: Sequence[Hypothesis], costs: Costs
+    file_name: str, key: str, hypotheses: Sequence[Hypothesis], costs: Costs, ranked: bool = False
 ) -> Lattice | Failure:
-    """All hypotheses must have the same extras."""
+    """All hypotheses must have the same extras. `ranked` says that the order is the recogniser's
+    own, whatever the costs."""
     names = hypotheses[0].extras if hypotheses else {}
     words, graph = [h.words for h in hypotheses], [h.graph for h in hypotheses]
     extras = {name: [h.extras[name] for h in hypotheses] for name in names}
+    if ranked and (any(graph) or any(a.acoustic > b.acoustic for a, b in pairwise(hypotheses))):
+        extras[RANK] = list(range(len(hypotheses)))
     build = partial(Lattice.from_hypotheses, key, words, [h.acoustic for h in hypotheses], graph)
     return or_failure(file_name, key, partial(build, costs=costs, extras=extras))
 
@@ -42,6 +45,16 @@ def paths_of(listed: Lattice) -> tuple[Ints, Longs]:
     return np.argsort(path, kind="stable").astype(np.int32), starts_of(np.bincount(path))
 
 
+def in_order_of_choice(listed: Lattice) -> Lattice:
+    """An end-to-end list that has no order of its own is sorted by its scores."""
+    if RANK in listed.extras or listed.costs != "score" or listed.graph.any():
+        return listed
+    arcs, starts = paths_of(listed)
+    order = np.argsort(np.add.reduceat(listed.acoustic.take(arcs), starts[:-1]), kind="stable")
+    lengths = np.diff(starts)[order]
+    return listed.keep_paths(arcs[ranges(starts[order], lengths)], starts_of(lengths))
+
+
 def hypotheses_of(listed: Lattice) -> list[Hypothesis]:
     """The paths of a list, in order. Costs are rounded to the digits that they have."""
     if not listed.num_arcs:
@@ -53,7 +66,7 @@ def hypotheses_of(listed: Lattice) -> list[Hypothesis]:
         return [float(str(total)) + 0.0 for total in sums]
 
     acoustic, graph = totals(listed.acoustic), totals(listed.graph)
-    extras = {name: totals(column) for name, column in listed.extras.items()}
+    extras = {name: totals(column) for name, column in listed.named_extras.items()}
     return [
         Hypothesis(
             listed.words_of(arcs[begin:end]),

@@ -7,10 +7,12 @@ import numpy as np
 from rescorer.engine.search import nbest
 from rescorer.engine.weights import Weights
 from rescorer.formats.base import Feature, LatticeFormat
-from rescorer.lattice import Lattice
+from rescorer.formats.lists import in_order_of_choice
+from rescorer.lattice import RANK, Lattice
 from rescorer.support.errors import log
 
 DEFAULT_NBEST = 100
+_WITH_RANKS = ("tsv", "csv", "espnet")  # a reader takes their first entry for the first choice
 
 
 def needs_weights(kind: LatticeFormat) -> bool:
@@ -32,7 +34,10 @@ class LossyConverter:
 
     def __call__(self, lattice: Lattice, ranking: Weights, adding: Weights) -> Lattice:
         """`ranking` chooses paths, and `adding` turns several costs into one."""
+        keeps_ranks = ranking.keeps_ranks(lattice)
         lattice = self._choose_paths(lattice, ranking)
+        if RANK in lattice.extras and not keeps_ranks:
+            lattice = replace(lattice, extras=lattice.named_extras)
         alignments = lattice.payload.alignments
         if alignments is not None and alignments.length.any():
             self._lacks("alignments", "the alignments are dropped")
@@ -42,10 +47,12 @@ class LossyConverter:
             if lattice.costs != "none":
                 self._lacks("two costs", "the costs are dropped")
             return lattice
-        if lattice.extras and "extras" not in self.kind.holds:
+        if (extras := lattice.named_extras) and "extras" not in self.kind.holds:
             fate = "added to the acoustic cost" if adding.extras else "dropped"
-            self._lacks("extras", f"the extra scores ({', '.join(lattice.extras)}) are {fate}")
+            self._lacks("extras", f"the extra scores ({', '.join(extras)}) are {fate}")
             lattice = replace(lattice, acoustic=adding.acoustic(lattice), extras={})
+        if keeps_ranks and self.kind.name not in _WITH_RANKS:
+            self._lacks("extras", "the ranks are dropped, so the best score will win")
         language = lattice.graph + np.float32(adding.wip) * (lattice.word != 0)
         if "two costs" in self.kind.holds or not language.any():
             return lattice
@@ -66,7 +73,7 @@ class LossyConverter:
         if lattice.is_list and self.rerank and "structure" not in self.kind.holds:
             return nbest(lattice, weights, int(lattice.first_arc[1]))
         if lattice.is_list:
-            return lattice
+            return in_order_of_choice(lattice) if self.kind.name in _WITH_RANKS else lattice
         if "structure" in self.kind.holds:
             return _marked(lattice, ranked=False)
         self._lacks(

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -73,10 +73,12 @@ class Source:
     def __iter__(self) -> Iterator[Lattice | Failure]:
         return (item for _, item in self.numbered())
 
-    def expect(self, keys: Iterable[str], segments: Iterable[Segment] = ()) -> None:
-        """Tells the readers the references' ids and times, for files that could be named or cut
-        in more than one way."""
-        self.options.known_ids.update(keys)
+    def expect(
+        self, references: Mapping[str, Sequence[str]], segments: Iterable[Segment] = ()
+    ) -> None:
+        """Shows the readers the references, for files that could be named, cut or read in more
+        than one way."""
+        self.options.references.update(references)
         self.options.segments.extend(segments)
 
     def for_words(self, marks: Marks) -> "Source":

@@ -1,12 +1,12 @@
 """Writes utterances in another format, for `convert` and `write_lattices`."""
 
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
+from rescorer.engine.weights import Weights
 from rescorer.formats.lossy import LossyConverter
 from rescorer.formats.source import Source, open_writer, output_format
-from rescorer.lattice import Failure
+from rescorer.lattice import RANK, Failure
 from rescorer.run.decoding import Decoding
 from rescorer.run.inputs import in_words
 from rescorer.support import progress
@@ -25,7 +25,7 @@ def write_utterances(
 ) -> dict[str, Any]:
     kind = output_format(output, to, source)
     fit, count, failed = LossyConverter(kind, nbest), 0, []
-    ranking_for = cache(decoding.point)
+    points: dict[tuple[str, bool], Weights] = {}
     with open_writer(output, kind, source.for_words(marks_of(pieces)).options) as write:
         for archive, item in progress.track(
             in_words(source.numbered(), pieces), "Utterances", None
@@ -34,7 +34,8 @@ def write_utterances(
                 log.warning("Utterance %s failed: %s.", item.key, item.reason)
                 failed.append(item.key)
                 continue
-            ranking = ranking_for(item.costs)
+            sort = item.costs, RANK in item.extras
+            ranking = points.get(sort) or points.setdefault(sort, decoding.point_for(item))
             adding = ranking if decoding.lmwt else replace(ranking, lmwt=1.0)
             write(fit(item, ranking, adding), archive)
             count += 1

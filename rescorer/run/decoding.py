@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from rescorer.engine.rescoring import Rescoring
 from rescorer.engine.weights import Grid, Values, Weights, parse_values
-from rescorer.lattice import Costs, Lattice
+from rescorer.lattice import RANK, Costs, Lattice
 from rescorer.support.arguments import PathLike
 from rescorer.support.errors import type_error, usage_error
 
@@ -46,6 +46,11 @@ class Decoding:
                 raise usage_error(f"`{name}` is {values}. Give one number for each weight.")
         return self.grid(costs, tuned).default_point
 
+    def point_for(self, lattice: Lattice) -> Weights:
+        """With no new model and no weights, a list's choice is its recogniser's."""
+        is_own = RANK in lattice.extras and not (self.lmwt or any(self.wip or ()))
+        return self.point("none" if is_own else lattice.costs)
+
     def grids(
         self, sample: Sequence[Lattice], rescorer: Rescoring | None = None
     ) -> tuple[Grid, Grid | None]:
@@ -53,12 +58,13 @@ class Decoding:
         costs = sample[0].costs if sample else "graph"
         # End-to-end lists with no LM column have nothing to weigh, until a model is put on.
         is_bare = bool(sample) and all(x.costs == "score" and not x.graph.any() for x in sample)
+        is_own = is_bare or (any(RANK in x.extras for x in sample) and not (self.lmwt or self.wip))
         if rescorer is None:
-            return self.grid("none" if is_bare and not (self.lmwt or self.wip) else costs), None
+            return self.grid("none" if is_own and not (self.lmwt or self.wip) else costs), None
         before = self.baseline or self
         if tuned := rescorer.tuned:
             return self.grid(costs, tuned.weights), before.grid(costs, tuned.first_pass)
-        if is_bare:
+        if is_own:
             return self.grid(costs), Grid.build("none", extras=before.extras)
         return self.grid(costs), before.grid(costs)
 

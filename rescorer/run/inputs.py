@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import chain, groupby, islice
 from typing import Any
@@ -13,6 +13,7 @@ from rescorer.engine.rewording import join_pieces
 from rescorer.files.input import BytesInput, Input
 from rescorer.files.specifiers import parse_specifier
 from rescorer.formats.base import FormatOptions, Fst
+from rescorer.formats.columns import Columns
 from rescorer.formats.kaldi.reader import NumberedWords
 from rescorer.formats.models.detect import model_format
 from rescorer.formats.source import Archive, Source, open_source
@@ -80,12 +81,13 @@ class Reading:
     frame_shift: float = FRAME_SHIFT
     allow_commands: bool = False
     scores: Mapping[str, PathLike] | None = None
+    columns: Columns = field(default_factory=Columns)
 
     @cached_property
     def options(self) -> FormatOptions:
         return FormatOptions(
             load_symbols(self.words, self.encoding), self.encoding, self.allow_commands,
-            self.frame_shift, scores=self.scores or {},
+            self.frame_shift, scores=self.scores or {}, columns=self.columns,
         )  # fmt: skip
 
     def open(self, inputs: Iterable[Any], models: Sequence[object] = ()) -> Source:
@@ -93,7 +95,7 @@ class Reading:
         symbol table is sought beside the files among `models`."""
         flat = chain.from_iterable(map(several, inputs))
         locations: list[Any] = []
-        options = self.options
+        options = replace(self.options, references={}, segments=[])  # each set has its own
         for is_named, items in groupby(flat, _is_location):
             if is_named:
                 locations += items

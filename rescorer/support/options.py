@@ -38,7 +38,13 @@ OPTIONS = {
     "words": Option("FILE", "Symbol table, if it is not where Kaldi's layout puts it."),
     "encoding": Option("NAME", "Encoding of the text files that are not UTF-8."),
     "input_format": Option("FORMAT", "The input's format. Default: by content."),
-    "frame_shift": Option("SECONDS", "Of Kaldi's alignments.", bounds=(1e-6, 10)),
+    "frame_shift": Option(
+        "SECONDS", "Of Kaldi's alignments, where no file beside them gives it.", bounds=(1e-6, 10)
+    ),
+    "column": Option(
+        "ROLE=NAME",
+        "The column of a table or JSON that holds the id, text, ref, score, cost, lm or rank.",
+    ),
     "allow_commands": Option("", "Run the commands that an scp file holds."),
     "scores": Option("NAME=TABLE", "An extra cost of each hypothesis, from a Kaldi table."),
     "ids": Option("", "Whether each line of text starts with an utterance id."),

@@ -19,7 +19,7 @@ def read(location, words=None, known=(), input_format=None, **options):
     """Each utterance by its id."""
     options = FormatOptions(words and read_symbols(words), **options)
     source = open_source([location], options, input_format)
-    source.expect(known)
+    source.expect(dict.fromkeys(known, ()))
     return {item.key: item for item in source}
 
 

@@ -62,7 +62,7 @@ def read_job(job: Input, options: FormatOptions) -> Iterator[Lattice | Failure]:
     for key, hypotheses in lists.items():
         # A search that ran out of hypotheses pads its list with ones of probability 0.
         possible = [h for h in hypotheses if h.acoustic != float("inf")]
-        yield list_of(job.name, key, possible, "score")
+        yield list_of(job.name, key, possible, "score", ranked=True)
 
 
 @contextmanager

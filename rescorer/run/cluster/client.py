@@ -71,8 +71,8 @@ class Cluster:
         if can_keep:
             log.info("Finished archives are kept in %s.", self._folder)
         self._reading = sharing.digest(
-            worker.environment(), table, options.frame_shift, sorted(options.known_ids),
-            options.segments,
+            worker.environment(), table, options.frame_shift, options.references,
+            options.segments, options.columns.named, sorted(options.columns.weighted),
             {name: sharing.stamp(location) for name, location in scores.items()},
         )  # fmt: skip
         self._models = sharing.digest(stamps, models and models._replace(lm=None, old_lm=None))

@@ -1,0 +1,44 @@
+"""`--column`: what a user says of the columns of tables and JSON."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from rescorer.support.errors import type_error, usage_error
+
+ROLES = ("id", "text", "ref", "score", "cost", "lm", "rank")
+
+
+@dataclass(eq=False)
+class Columns:
+    """One run's files share it."""
+
+    named: Mapping[str, str] = field(default_factory=dict)  # by role; "" says that there is none
+    needs_scores: bool = False  # whether a model's scores will be added to the lists' own
+    weighted: set[str] = field(default_factory=set)  # extra scores, which so have no other role
+    paired: set[str] = field(default_factory=set)  # files that are both input and references
+    used: set[str] = field(default_factory=set)  # the named roles that some file had
+    said: set[str] = field(default_factory=set)
+
+    @classmethod
+    def of(cls, column: Mapping[str, str] | None, needs_scores: bool = False) -> "Columns":
+        named = {} if column is None else column
+        if not (isinstance(named, Mapping) and all(isinstance(n, str) for n in named.values())):
+            raise type_error("column", column, "a dictionary from role to column name")
+        for role, name in named.items():
+            if role not in ROLES:
+                roles = ", ".join(ROLES)
+                raise usage_error(f"--column has no role {role!r}. Choose one of: {roles}.")
+            if not name and role in ("text", "ref"):
+                raise usage_error(f"--column {role}= names no column. Give its name after the =.")
+        if named.get("score") and named.get("cost"):
+            raise usage_error("--column names both a score and a cost. Give one of the two.")
+        return cls(named, needs_scores)
+
+    def refuse_unused(self) -> None:
+        """Once every file has been opened."""
+        for role, name in self.named.items():
+            if name and role not in self.used:
+                raise usage_error(
+                    f"--column {role}={name} fits no table or JSON that was read. Check the name, "
+                    "or leave it out."
+                )
