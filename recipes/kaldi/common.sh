@@ -95,6 +95,17 @@ check_decode() {
   done
 }
 
+# keep_frame_shift INPUT OUTPUT: copies the file that gives it, unless OUTPUT lies under that too.
+keep_frame_shift() {
+  local file
+  mkdir -p -- "$2" && rm -f -- "$2"/frame_{shift,subsampling_factor} || exit 1
+  for file in "$1"/{.,..}/frame_{shift,subsampling_factor}; do
+    [ -f "$file" ] || continue
+    [ "$file" -ef "$2/../${file##*/}" ] || cp -- "$file" "$2" || exit 1
+    return
+  done
+}
+
 # rescore_lattices OLD-LANG MODEL INPUT OUTPUT, after check_decode.
 rescore_lattices() {
   local swap=(--words "$1/words.txt" --old-lm "$1/G.fst" --lm "$2" --lmwt 10 --wip 0 --case keep)
@@ -104,6 +115,7 @@ rescore_lattices() {
     run "$4/log/rescorelm.1.log" rescore "${inputs[@]}" "${swap[@]}" -o "$4" --to kaldi-dir
   else
     rm -f -- "$4"/lat.*.gz  # so that none of an earlier run can pass for a result
+    keep_frame_shift "$3" "$4"
     run "JOB=1:$nj" "$4/log/rescorelm.JOB.log" \
       rescore "$3/lat.JOB.gz" "${swap[@]}" -o "$4/lat.JOB.gz" -j 1
     for ((job = 1; job <= nj; job++)); do require "$4/lat.$job.gz"; done

@@ -95,7 +95,7 @@ nb::bytes format_ngrams(const Trie& trie, In<float> log_prob, In<float> backoff,
         out.push_back(n == 1 ? '\t' : ' ');
         out.append(table.word(trie.word[path[n]]));
       }
-      if (trie.is_history(node) && backoff(node) != 0) {
+      if (order < trie.order()) {  // even a 0: pyctcdecode drops the words that have none
         out.push_back('\t');
         append_log(out, backoff(node));
       }

@@ -7,10 +7,10 @@ import shutil
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from glob import glob
 from pathlib import Path
 from typing import IO, Any
 
+from rescorer.files.specifiers import files_named_by
 from rescorer.files.staging import renaming, staging
 from rescorer.files.streams import run_pipe
 from rescorer.support.arguments import PathLike
@@ -28,6 +28,11 @@ def suffix_of(path: PathLike) -> str:
     if suffixes and suffixes[-1] in _COMPRESSIONS:
         suffixes.pop()
     return suffixes[-1] if suffixes else ""
+
+
+def is_compressed(path: PathLike) -> bool:
+    """Whether an output of this name is."""
+    return Path(path).suffix.lower() in _COMPRESSIONS
 
 
 def refuse_overwrite(outputs: Iterable[PathLike | None], inputs: Iterable[object]) -> None:
@@ -54,7 +59,7 @@ def _files_behind(source: object) -> list[os.stat_result]:
             return [os.fstat(sys.stdin.fileno())]
     names = [name]
     if name.rstrip().endswith("|"):
-        names += [path for word in re.split(r"""[\s|<'"]+""", name) for path in glob(word)]
+        names += files_named_by(name)
     return [os.stat(name) for name in names if os.path.exists(name)]
 
 

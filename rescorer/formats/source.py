@@ -11,11 +11,13 @@ from typing import NamedTuple
 
 from rescorer.files.input import BytesInput, Input
 from rescorer.files.output import suffix_of
-from rescorer.files.specifiers import parse_specifier
+from rescorer.files.partial import PermissiveInput
+from rescorer.files.specifiers import parse_specifier, written_files
 from rescorer.formats.base import FormatOptions, LatticeFormat, Writer
 from rescorer.formats.folders import files_in
 from rescorer.formats.kaldi import layout as kaldi
-from rescorer.formats.kaldi.reader import script_targets
+from rescorer.formats.kaldi.frames import frame_shift_of
+from rescorer.formats.kaldi.script import script_targets
 from rescorer.formats.kaldi.writer import open_archive
 from rescorer.formats.registry import all_formats, format_named
 from rescorer.formats.segments import Segment
@@ -34,6 +36,7 @@ class Archive(NamedTuple):
 
     format: LatticeFormat
     file: Input
+    frame_shift: float | None = None  # where the files beside it give one
 
     @classmethod
     def in_memory(cls, lattices: Iterable[Lattice]) -> "Archive":
@@ -54,7 +57,10 @@ class Source:
         seen: set[str] = set()
         for number, archive in enumerate(self.archives):
             assert archive.format.read is not None
-            for item in archive.format.read(archive.file, self.options):
+            options = self.options
+            if archive.frame_shift is not None:
+                options = replace(options, frame_shift=archive.frame_shift)
+            for item in archive.format.read(archive.file, options):
                 if item.key in seen:
                     raise self.repeated(item.key, number)
                 seen.add(item.key)
@@ -131,7 +137,9 @@ def open_source(
     if forced and forced.read is None:
         raise usage_error(f"The format {forced.name} is only for output. Leave --from out.")
     archives = [
-        archive for location in inputs for archive in _archives_of(location, options, forced)
+        _with_frame_shift(archive, options)
+        for location in inputs
+        for archive in _archives_of(location, options, forced)
     ]
     if options.words is None and any(archive.format.uses_ids for archive in archives):
         found = _find_words(archives, words_beside)
@@ -143,6 +151,14 @@ def open_source(
     name += " and the other inputs" * (len(inputs) > 1)
     jobs = 1 if any(archive.format.one_per_file for archive in archives) else len(archives)
     return Source(name, archives, replace(options, archives=jobs))
+
+
+def _with_frame_shift(archive: Archive, options: FormatOptions) -> Archive:
+    """An scp file's reader finds it for each archive that it comes to."""
+    if archive.format.name not in ("kaldi", "kaldi-text", "kaldi-dir", "kaldi-nbest"):
+        return archive
+    shift = frame_shift_of(archive.file, options)
+    return archive if shift is options.frame_shift else archive._replace(frame_shift=shift)
 
 
 def _find_words(archives: Sequence[Archive], beside: Sequence[object]) -> Path | None:
@@ -170,7 +186,11 @@ def _archives_of(
         if "ark" in flags and "scp" in flags:
             flags, rest = {"scp"}, rest.partition(",")[2]
         kind = format_named("kaldi-scp") if "scp" in flags else forced or format_named("kaldi")
-        return [Archive(kind, Input(rest, options.encoding))]
+        return [
+            Archive(
+                kind, (PermissiveInput if "p" in specifier[0] else Input)(rest, options.encoding)
+            )
+        ]
     file = location if isinstance(location, Input) else Input(location, options.encoding)
     if file.location == "-" or not os.path.isdir(file.location):
         return [Archive(forced or _detect(file), file)]
@@ -284,9 +304,5 @@ def open_writer(
     if specifier is None:
         assert kind.open_writer is not None
         return kind.open_writer(location, options)
-    flags, files = specifier[0], [os.fspath(file) for file in output_files(location)]
-    if "ark" not in flags or len(files) != 1 + ("scp" in flags):
-        raise input_error(
-            location, None, "this specifier cannot be written", "Use ark:FILE or ark,scp:FILE,FILE"
-        )
-    return open_archive(files[0], options, "t" not in flags, files[1] if files[1:] else None)
+    archive, script = written_files(location, *specifier)
+    return open_archive(archive, options, "t" not in specifier[0], script)

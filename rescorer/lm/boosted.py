@@ -52,6 +52,7 @@ class Boosted(Composite):
         self.vocabulary = Vocabulary.for_model(
             [*known, *(word for phrase in self.phrases for word in phrase)]
         )[0]
+        self.vocabulary.stand_in = known.stand_in
         self._rows = self._by_length(max(lengths))
         trie = Trie.from_ngrams(len(self.vocabulary), [rows for rows, _ in self._rows[1:]])[0]
         free = np.zeros(trie.size, np.float32)

@@ -39,6 +39,10 @@ class Mixture(Composite):
         self.vocabulary: Vocabulary = first.vocabulary.extended(
             word for model in others for word in model.vocabulary
         )
+        stand_ins = (model.vocabulary.stand_in for model in self.models)
+        if (stand_in := next(filter(None, stand_ins), None)) != self.vocabulary.stand_in:
+            self.vocabulary = Vocabulary(self.vocabulary)  # it may be the first model's own
+            self.vocabulary.stand_in = stand_in
         self._set_parts([widen(model, self.vocabulary) for model in self.models])
         self.order = max(model.order or 1 for model in self.models)
 

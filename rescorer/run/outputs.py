@@ -12,13 +12,15 @@ from rescorer.engine.weights import Weights
 from rescorer.evaluate.outcome import Outcome
 from rescorer.evaluate.result import Result
 from rescorer.files.output import open_output, suffix_of
+from rescorer.files.specifiers import parse_specifier
 from rescorer.formats.base import LatticeFormat, Writer
 from rescorer.formats.kaldi.reader import is_word_aligned
+from rescorer.formats.kaldi.text_table import open_text_table
 from rescorer.formats.keyed_text import plain_key, ranked_lines
 from rescorer.formats.lossy import LossyConverter, needs_weights
 from rescorer.formats.registry import all_formats, format_named
 from rescorer.formats.segments import Segment
-from rescorer.formats.source import Source, open_writer, output_format
+from rescorer.formats.source import Source, open_writer, output_files, output_format
 from rescorer.formats.transcripts.sausages import format_json_slots, format_posteriors
 from rescorer.lattice import Lattice, TimedWord
 from rescorer.run.references import warn_of
@@ -41,15 +43,21 @@ class OutputFiles(NamedTuple):
 
     @property
     def single(self) -> list[PathLike | None]:
-        """All but `output`, which may be a specifier."""
-        return [self.hyp, self.ctm, self.sausages, self.report]
+        """The files of all but `output`."""
+        tables = (self.hyp, self.ctm, self.sausages)
+        return [*(file for table in tables for file in output_files(table)), self.report]
 
     def need_best_point(self, source: Source) -> bool:
         """Whether some output depends on the weights, which are known only after a first pass."""
         if self.output is not None and needs_weights(output_format(self.output, self.to, source)):
             return True
-        is_timed = self.hyp is not None and suffix_of(self.hyp) == ".ctm"
+        is_timed = self.hyp is not None and _suffix(self.hyp) == ".ctm"
         return is_timed or any(wish is not None for wish in (self.ctm, self.nbest, self.sausages))
+
+
+def _suffix(location: PathLike) -> str:
+    """A specifier asks for Kaldi's form, whatever its file is called."""
+    return "" if parse_specifier(location) else suffix_of(location)
 
 
 def _is_folder(location: PathLike) -> bool:
@@ -102,13 +110,13 @@ class Outputs(ExitStack):
                 return _Sink(write, LossyConverter(kind, files.nbest, rerank=True))
 
             if files.ctm is not None:
-                self._timed.append(stack.enter_context(open_output(files.ctm)))
+                self._timed.append(stack.enter_context(open_text_table(files.ctm, has_ids=False)))
             self._sausages = None
             if files.sausages is not None:
-                self._sausages = stack.enter_context(open_output(files.sausages))
+                self._sausages = stack.enter_context(open_text_table(files.sausages))
             if (hyp := files.hyp) is not None:
-                if suffix_of(hyp) in ("", ".txt") and not _is_folder(hyp):
-                    self._hyp_text = stack.enter_context(open_output(hyp))
+                if _suffix(hyp) in ("", ".txt") and not _is_folder(hyp):
+                    self._hyp_text = stack.enter_context(open_text_table(hyp))
                 elif files.nbest is not None:
                     self._late.append(sink(hyp, _hypothesis_format(hyp)))
                 elif suffix_of(hyp) == ".ctm":
@@ -141,7 +149,7 @@ class Outputs(ExitStack):
             return
         network = confusion_network(lattice, weights, mbr, self._beam)
         if self._sausages and self.files.sausages is not None:
-            is_json = suffix_of(self.files.sausages) in (".json", ".jsonl")
+            is_json = _suffix(self.files.sausages) in (".json", ".jsonl")
             write = format_json_slots if is_json else format_posteriors
             self._sausages.write(write(lattice.key, network.slots()))
         if self._timed:

@@ -43,6 +43,10 @@ class Vocabulary:
     A lattice's vocabulary has `<eps>` at 0. A model's starts with the three markers.
     """
 
+    # The word that a G.carpa names for all that it lacks, such as <SPOKEN_NOISE>. It is kept
+    # only to be named again: models score it as any other word.
+    stand_in: str | None = None
+
     def __init__(self, words: Iterable[str]) -> None:
         self.words = tuple(words)
         self._size = len(self.words)
@@ -102,7 +106,7 @@ class Vocabulary:
         return isinstance(word, str) and self.find(word) >= 0
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Vocabulary, (self.words,)
+        return Vocabulary, (self.words,), {"stand_in": self.stand_in}
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -169,4 +173,8 @@ class Vocabulary:
     def extended(self, words: Iterable[str]) -> "Vocabulary":
         """This vocabulary with the words that it lacks added at the end."""
         new = [word for word in dict.fromkeys(words) if word and word not in self.index]
-        return Vocabulary((*self.words, *new)) if new else self
+        if not new:
+            return self
+        vocabulary = Vocabulary((*self.words, *new))
+        vocabulary.stand_in = self.stand_in
+        return vocabulary

@@ -22,7 +22,8 @@ RESCORE = ["--lm", "lm.arpa", "--old-lm", "graph", "--words", "words.txt"]
 
 
 def lattices(count, prefix="u"):
-    return "".join(f"{prefix}{i}\n0 1 1 1,2,3\n1 2 2 1,2,4\n2 0,0,\n\n" for i in range(count))
+    arcs = "0 1 1 1,2,3\n0 1 2 1,90,3\n1 2 2 1,2,4\n2 0,0,\n"  # one path alone would get a warning
+    return "".join(f"{prefix}{i}\n{arcs}\n" for i in range(count))
 
 
 def contents(folder):

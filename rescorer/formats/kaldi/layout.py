@@ -9,7 +9,8 @@ from pathlib import Path
 from rescorer.files.input import Input
 from rescorer.formats.base import Feature, FormatOptions, LatticeFormat
 from rescorer.formats.kaldi.nbest import join_ranked
-from rescorer.formats.kaldi.reader import is_archive, is_script, read_archive, read_script
+from rescorer.formats.kaldi.reader import is_archive, read_archive
+from rescorer.formats.kaldi.script import is_script, read_script
 from rescorer.formats.kaldi.writer import open_archive, open_decode_directory
 from rescorer.lattice import Failure, Lattice
 

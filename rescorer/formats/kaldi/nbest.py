@@ -24,11 +24,9 @@ def split_rank(key: str) -> tuple[str, int]:
 
 
 def _is_entry(item: Lattice | Failure) -> bool:
-    return (
-        isinstance(item, Lattice)
-        and item.num_arcs < item.num_states
-        and split_rank(item.key)[1] > 0
-    )
+    """Whether it may be an entry of a list."""
+    is_linear = isinstance(item, Failure) or item.num_arcs < item.num_states
+    return is_linear and split_rank(item.key)[1] > 0
 
 
 def _frames(path: Lattice) -> int:
@@ -65,7 +63,7 @@ def join_ranked(
         if len(sample) == _SAMPLE or not _is_entry(item):
             break
     paths = [item for item in sample if isinstance(item, Lattice) and _is_entry(item)]
-    is_plausible = paths and (len(paths) == len(sample) or not split_rank(sample[-1].key)[1])
+    is_plausible = paths and (_is_entry(sample[-1]) or not split_rank(sample[-1].key)[1])
     items = chain(sample, items)
     if not forced and not (is_plausible and _are_ranked(paths, options)):
         yield from items

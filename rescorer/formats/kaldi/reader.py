@@ -1,4 +1,4 @@
-"""Reads Kaldi's lattice archives, binary or text, and `scp` files that point into them."""
+"""Reads Kaldi's lattice archives, binary or text."""
 
 import re
 import unicodedata
@@ -9,6 +9,7 @@ import numpy as np
 
 from rescorer import _core
 from rescorer.files.input import Input
+from rescorer.files.partial import PermissiveInput
 from rescorer.formats.base import FormatOptions
 from rescorer.formats.keyed_text import head_lines
 from rescorer.formats.models.grammar_fst import FST_MAGIC
@@ -20,9 +21,8 @@ from rescorer.support.errors import RescorerError, usage_error, with_flags
 from rescorer.text.vocabulary import EPSILON, Vocabulary, decode, split_words
 
 _KEY = re.compile(rb"[ \t\n]*([^ \t\n]{1,4096})(?:[ \t]*\n| (?=\xd6)|\t(?=\xd6))")
-_SCRIPT_LINE = re.compile(r"([^ \t]+)[ \t]+([^ \t].*?)(?::(\d{1,18}))?")
-_PATH = re.compile(r"[^ ]*/.*|[^ ]*\.\w+")
 _WEIGHT = re.compile(r"(?:[-+.0-9eE]+|-?[iI]nf(?:inity)?|-?nan),[^,]+(?:,[0-9_]*)?")
+_BLANK = re.compile(rb"\s*")
 _REMAKE = "Copy the archive again, or decode again"
 
 
@@ -53,15 +53,19 @@ def _is_text_archive(file: Input) -> bool:
     )  # fmt: skip
 
 
-def is_script(file: Input) -> bool:
-    entries = [_SCRIPT_LINE.fullmatch(line[:5000]) for line in head_lines(file, 5)]
-    return bool(entries) and all(
-        entry and (entry[2].endswith("|") or (entry[3] and _PATH.fullmatch(entry[2])))
-        for entry in entries
-    )
+def failure_from(error: RescorerError, key: str, file: Input) -> Failure:
+    """With Kaldi's option `p`, an error costs one utterance. Without it, the error is raised."""
+    if not isinstance(file, PermissiveInput):
+        raise error
+    return Failure(key, with_flags(error).removesuffix("."))
 
 
-class _Archive:
+def rest_of(file: Input) -> str:
+    """Stands for the ids that could not be read."""
+    return f"(the rest of {file.name})"
+
+
+class ArchiveReader:
     """A window onto an archive, which grows until it holds the next lattice whole."""
 
     def __init__(
@@ -71,6 +75,7 @@ class _Archive:
         self.data, self.at = b"", 0
         self.passed = offset  # bytes before the window
         self.line = 1
+        self.key = ""  # of the lattice that is being read
         self.has_strings = False
         self.max_arcs, self.max_bytes = (
             limits.LATTICE_ARCS.value,
@@ -104,8 +109,23 @@ class _Archive:
         place = f"byte {self.passed + at}"
         return self.file.error(f"utterance {key}, {place}" if key else place, cause, remedy)
 
+    @property
+    def _fault(self) -> RescorerError | None:
+        """What has ended a permissive input early."""
+        return self.file.fault if isinstance(self.file, PermissiveInput) else None
+
     def __iter__(self) -> Iterator[Lattice | Failure]:
+        try:
+            yield from self._lattices()
+            if self._fault:
+                raise self._fault
+        except RescorerError as error:
+            failure = failure_from(self._fault or error, self.key or rest_of(self.file), self.file)
+            yield Failure(failure.key, f"{failure.reason}. Nothing after it was read")
+
+    def _lattices(self) -> Iterator[Lattice | Failure]:
         while True:
+            self.key = ""
             while len(self.data) - self.at < 8192 and self._grow(""):
                 pass
             match = _KEY.match(self.data, self.at)
@@ -120,24 +140,20 @@ class _Archive:
                 raise self._error(
                     "", self.at, f"expected an utterance id and a lattice at {sample!a}"
                 )
+            if self._fault and match.end() == len(self.data):
+                return  # the id itself may be cut short
             self.line += match[0].count(b"\n")
             self.at = match.end()
-            yield self.lattice(
-                unicodedata.normalize("NFC", decode(match[1])), match[0][-1:] != b"\n"
-            )
+            self.key = unicodedata.normalize("NFC", decode(match[1]))
+            yield self.lattice(self.key, match[0][-1:] != b"\n")
 
     def lattice(self, key: str, binary: bool) -> Lattice | Failure:
         read = self._binary if binary else self._text
         return or_failure(self.file.name, key, lambda: read(key))
 
-    def lattice_at_start(self, key: str) -> Lattice | Failure:
+    def first(self, key: str, binary: bool) -> Lattice | Failure:
+        """The lattice that the chunks start with, after its id."""
         self._grow(key)
-        if not self.data:
-            raise self._error(key, 0, "there is no lattice here", "Make the scp file again")
-        binary = self.data.startswith(FST_MAGIC[:1])
-        self.at = (
-            0 if binary else len(self.data) - len(self.data.lstrip(b" \t\r").removeprefix(b"\n"))
-        )
         return self.lattice(key, binary)
 
     def _binary(self, key: str) -> Lattice:
@@ -152,7 +168,11 @@ class _Archive:
 
     def _text(self, key: str) -> Lattice:
         try:
-            while not (parsed := _core.parse_lattice_text(self.data, self.at, self.max_arcs))[2]:
+            while True:
+                parsed = _core.parse_lattice_text(self.data, self.at, self.max_arcs)
+                # A blank line at the window's end may be that of a double-spaced file.
+                if parsed[2] and not _BLANK.fullmatch(self.data, parsed[0]):
+                    break
                 if not self._grow(key):
                     parsed = _core.parse_lattice_text(self.data, self.at, self.max_arcs)
                     break
@@ -163,7 +183,7 @@ class _Archive:
         self.at, lines, ended, start, arcs, joined, frames = parsed
         self.line += lines
         target = arcs[1]
-        if not ended and len(target) and not np.isin(target[target >= 0], arcs[0]).all():
+        if not ended and (self._fault or not np.isin(target[target >= 0], arcs[0]).all()):
             raise self.file.error(
                 f"utterance {key}, line {self.line}", "the archive is cut short", _REMAKE
             )
@@ -215,46 +235,7 @@ def words_from_ids(
 
 def read_archive(file: Input, options: FormatOptions) -> Iterator[Lattice | Failure]:
     binary = FST_MAGIC in file.head() or FST_MAGIC[:2] + b"\xb2" in file.head()
-    return iter(_Archive(file, file.chunks() if binary else file.text_chunks(), options))
-
-
-def script_targets(file: Input) -> list[str]:
-    """The files that an scp file points into."""
-    entries = filter(None, (_SCRIPT_LINE.fullmatch(line) for _, line in file.lines()))
-    names = dict.fromkeys(entry[2] for entry in entries)
-    return [*names, *(str(file.path.parent / name) for name in names)]
-
-
-def script_entries(file: Input, options: FormatOptions) -> Iterator[tuple[str, Input, int]]:
-    """Each line is an utterance id and a file, a file with an offset, or a command."""
-    for number, line in file.lines():
-        if not line:
-            continue
-        entry = _SCRIPT_LINE.fullmatch(line)
-        if entry is None:
-            raise file.error(
-                number, "expected an utterance id and a file", "Make the scp file again"
-            )
-        key, location, offset = entry[1], entry[2], int(entry[3] or 0)
-        if location.endswith("|") and not options.allow_commands:
-            cause = f"this line would run the command {location!r}"
-            raise file.error(number, cause, "If you trust the file, give --allow-commands")
-        archive = Input(location, options.encoding, commands=options.allow_commands)
-        if not archive.is_command and not archive.is_file:
-            archive = Input(file.path.parent / location, options.encoding, commands=False)
-            if not archive.is_file:
-                cause = f"the file {location!r} does not exist"
-                raise file.error(number, cause, "Run from the folder that the paths start from")
-        yield key, archive, offset
-
-
-def read_script(file: Input, options: FormatOptions) -> Iterator[Lattice | Failure]:
-    for key, archive, offset in script_entries(file, options):
-        chunks = archive.chunks_from(offset)
-        yield _Archive(archive, chunks, options, offset).lattice_at_start(key)
-        if archive.is_command:
-            for _ in chunks:  # run it to its end, to learn whether it failed
-                pass
+    return iter(ArchiveReader(file, file.chunks() if binary else file.text_chunks(), options))
 
 
 def is_word_aligned(lattice: Lattice) -> bool | None:

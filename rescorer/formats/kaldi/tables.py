@@ -4,20 +4,22 @@ import re
 import struct
 import unicodedata
 from collections.abc import Iterator, Mapping
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from io import BytesIO
 
 import numpy as np
 
 from rescorer.files.input import Input
-from rescorer.files.specifiers import parse_specifier
+from rescorer.files.partial import PermissiveInput
+from rescorer.files.specifiers import is_permissive, parse_specifier
 from rescorer.formats.base import FormatOptions
-from rescorer.formats.kaldi.reader import script_entries
+from rescorer.formats.kaldi.script import script_entries
 from rescorer.formats.lists import paths_of
 from rescorer.lattice import MAX_COST, Failure, Lattice
 from rescorer.support.arguments import PathLike
 from rescorer.support.arrays import Doubles
-from rescorer.support.errors import import_extra, input_error
+from rescorer.support.errors import RescorerError, import_extra, input_error, log, with_flags
 from rescorer.text.numbers import parse_number
 from rescorer.text.vocabulary import decode, split_words
 
@@ -59,7 +61,7 @@ def _binary_value(stream: BytesIO, file: Input, key: str, integers: bool) -> Dou
 
 
 def _binary_entries(file: Input, integers: bool) -> Iterator[tuple[str, Doubles]]:
-    data = file.read()
+    data = b"".join(file.chunks()) if isinstance(file, PermissiveInput) else file.read()
     stream = BytesIO(data)
     while match := _BINARY_KEY.match(data, stream.tell()):
         stream.seek(match.end())
@@ -91,17 +93,40 @@ def _text_entries(file: Input) -> Iterator[tuple[str, Doubles]]:
         raise file.error(f"id {fields[0]}", "the table is cut short", _REMAKE)
 
 
+def _value_at(data: bytes, offset: int, archive: Input, key: str) -> Doubles:
+    if data.startswith(b"\0B", offset):
+        (stream := BytesIO(data)).seek(offset)
+        return _binary_value(stream, archive, key, False)
+    value = re.compile(rb"\s*\[[^\]]*\]|[^\n]*").match(data, offset)
+    return _numbers(decode(value[0] if value else b"").split(), archive, key)
+
+
 def _script_entries(file: Input, options: FormatOptions) -> Iterator[tuple[str, Doubles]]:
     name, data = None, b""
-    for key, archive, offset in script_entries(file, options):
-        if archive.location != name:
-            name, data = archive.location, archive.read()
-        if data.startswith(b"\0B", offset):
-            (stream := BytesIO(data)).seek(offset)
-            yield key, _binary_value(stream, archive, key, False)
-        else:
-            value = re.compile(rb"\s*\[[^\]]*\]|[^\n]*").match(data, offset)
-            yield key, _numbers(decode(value[0] if value else b"").split(), archive, key)
+    for entry in script_entries(file, options):
+        if isinstance(entry, Failure):
+            continue
+        key, archive, offset = entry
+        with suppress(RescorerError) if isinstance(file, PermissiveInput) else nullcontext():
+            if archive.location != name:
+                name, data = archive.location, archive.read()
+            yield key, _value_at(data, offset, archive, key)
+
+
+def _up_to_fault(
+    entries: Iterator[tuple[str, Doubles]], file: PermissiveInput
+) -> Iterator[tuple[str, Doubles]]:
+    found, fault = [], None
+    try:
+        for entry in entries:
+            found.append(entry)
+    except RescorerError as error:
+        fault = error
+    if file.fault and not fault:
+        del found[-1:]  # a number that is cut short is still a number
+    if fault := file.fault or fault:
+        log.warning("%s Nothing after it was read.", with_flags(fault))
+    return iter(found)
 
 
 def read_numbers(
@@ -109,11 +134,13 @@ def read_numbers(
 ) -> dict[str, Doubles]:
     """A file or a specifier, binary or text. A binary list of integers must be asked for."""
     flags, rest = parse_specifier(location) or (set(), location)
-    file = Input(rest, options.encoding)
+    file = (PermissiveInput if "p" in flags else Input)(rest, options.encoding)
     if "scp" in flags or (not flags and file.path.suffix == ".scp"):
         entries = _script_entries(file, options)
     else:
         entries = _binary_entries(file, integers) if is_binary_table(file) else _text_entries(file)
+        if isinstance(file, PermissiveInput):
+            entries = _up_to_fault(entries, file)
     table: dict[str, Doubles] = {}
     for key, values in entries:
         if key in table:
@@ -141,7 +168,12 @@ class ExtraScores:
                 raise input_error(next(iter(self._locations.values())), None, cause, remedy)
             arcs, starts = paths_of(item)
             for name, column in columns.items():
-                costs = self._costs(name, item.key, len(starts) - 1)
+                try:
+                    costs = self._costs(name, item.key, len(starts) - 1)
+                except RescorerError as error:
+                    if not is_permissive(self._locations[name]):
+                        raise
+                    return Failure(item.key, with_flags(error).removesuffix("."))
                 if not (np.abs(costs) < MAX_COST).all():
                     return Failure(item.key, f"{self._locations[name]}: a cost is not finite")
                 column[arcs[starts[1:] - 1]] = costs

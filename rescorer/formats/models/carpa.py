@@ -63,7 +63,7 @@ class _Cursor:
 def read_carpa(file: Input, symbols: SymbolTable) -> NgramModel:
     cursor = _Cursor(file)
     cursor.token("LmInfo")
-    start, end, _, order = (cursor.integer() for _ in range(4))
+    start, end, unknown, order = (cursor.integer() for _ in range(4))
     cursor.check(order >= 1, f"the order is {order}")
     if order > limits.ORDER.value:
         raise file.error(None, f"the order is {order}", limits.ORDER.remedy)
@@ -84,6 +84,8 @@ def read_carpa(file: Input, symbols: SymbolTable) -> NgramModel:
     cursor.check(end in used, "the model has no 1-gram for </s>")
     symbols.check_ids(used[(used != start) & (used != end)], file.name, None)
     vocabulary, numbers = number_words([spelling.get(i) or symbols[i] for i in used.tolist()])
+    if 0 < unknown < len(symbols) and unknown not in spelling:
+        vocabulary.stand_in = symbols[unknown] or None
     id_of = np.full(len(unigrams), -1, np.int32)
     id_of[used] = numbers
 
@@ -122,12 +124,15 @@ def read_carpa(file: Input, symbols: SymbolTable) -> NgramModel:
     return NgramModel.from_ngrams(vocabulary, rows, log_probs, backoffs)
 
 
-def write_carpa(model: NgramModel, ids: Ints, stream: IO[bytes]) -> None:
-    """`ids` holds each word's id in the symbol table, or −1 to leave its n-grams out."""
+def write_carpa(model: NgramModel, ids: Ints, unknown: int, stream: IO[bytes]) -> None:
+    """`ids` holds each word's id in the symbol table, or −1 to leave its n-grams out. `unknown`
+    is the id by which Kaldi is to score the words that the model lacks, or −1."""
     trie = model.trie
     ids = ids.copy()
     if model.unigrams[UNKNOWN] < IMPOSSIBLE:
         ids[UNKNOWN] = -1
+    elif unknown >= 0 and unknown not in ids:  # without a 1-gram, Kaldi would drop those paths
+        ids[UNKNOWN] = unknown
     word = ids[trie.word]
     kept = word >= 0
     kept[0] = False
@@ -151,12 +156,10 @@ def write_carpa(model: NgramModel, ids: Ints, stream: IO[bytes]) -> None:
     memory[at] = word[children]
     memory[at + 1] = np.where(is_state[children], link, log_prob[children] & ~1)
 
-    unigrams = np.zeros(ids.max() + 1, "<i8")
+    unigrams = np.zeros(max(ids.max(), unknown) + 1, "<i8")
     unigrams[ids[ids >= 0]] = address[trie.level(1)][ids >= 0] + 1
     overflow = (address[children[far]] + 1).astype("<i8")
-    info = b"".join(
-        struct.pack("<bi", 4, n) for n in (ids[START], ids[END], ids[UNKNOWN], trie.order)
-    )
+    info = b"".join(struct.pack("<bi", 4, n) for n in (ids[START], ids[END], unknown, trie.order))
     stream.write(CARPA_MAGIC + b"<LmInfo> " + info + b"</LmInfo> ")
     for name, size, table in (
         ("LmStates", "<bq", memory),

@@ -1,5 +1,6 @@
 """Reads any model by its content, and writes it by the file's suffix."""
 
+import re
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from rescorer.formats.models.carpa import CARPA_MAGIC, OLD_CARPA_MAGIC, read_car
 from rescorer.formats.models.grammar_fst import FST_MAGIC, read_grammar, write_grammar
 from rescorer.formats.models.native import NATIVE_MAGIC, read_native, write_native
 from rescorer.formats.symbols import SymbolTable, read_symbols
-from rescorer.lm.base import BaseModel
+from rescorer.lm.base import IMPOSSIBLE, BaseModel
 from rescorer.lm.grammar import Grammar
 from rescorer.lm.ngram import NgramModel
 from rescorer.support.arguments import PathLike
@@ -132,7 +133,28 @@ def write_model(
         if ids[START] < 0 or ids[END] < 0:
             cause = "G.carpa needs ids for <s> and </s>, and the symbol table lacks them"
             raise input_error(location, None, cause, "Add both to the table")
-        return write_carpa(model, ids, stream)
+        return write_carpa(model, ids, _unknown_id(model, ids, table), stream)
+
+
+def _unknown_id(model: NgramModel, ids: Ints, table: Vocabulary) -> int:
+    """That of the G.carpa that the model came from, else of its <unk>, else of the word that
+    Kaldi's lang folder names."""
+    stand_in, has_own = model.vocabulary.stand_in, model.unigrams[UNKNOWN] >= IMPOSSIBLE
+    if stand_in and (number := table.find(stand_in)) > 0:
+        return number
+    if has_own and ids[UNKNOWN] >= 0:
+        return int(ids[UNKNOWN])
+    if not isinstance(table, SymbolTable):  # a new one
+        return -1
+    for name in ("oov.txt", "oov.int"):
+        file = Input(Path(table.name).parent / name)
+        word = file.text_head().strip() if file.is_file else ""
+        is_id = name == "oov.int" and re.fullmatch(r"[0-9]{1,9}", word)
+        number = int(word) if is_id else table.find(word)
+        if 0 < number < len(table) and (has_own or number in ids[END + 1 :]):
+            log.info("Unknown word: %s, from %s", table[number], file.name)
+            return number
+    return -1
 
 
 def _word_ids(vocabulary: Vocabulary, table: Vocabulary, location: PathLike) -> Ints:

@@ -79,10 +79,9 @@ class _Packer:
                 "offset": offset,
             }
         if isinstance(value, Vocabulary):
-            return {
-                "kind": "vocabulary",
-                "lines": self.pack(np.frombuffer(value.to_lines(), np.uint8)),
-            }
+            lines = self.pack(np.frombuffer(value.to_lines(), np.uint8))
+            stand_in = {"stand_in": value.stand_in} if value.stand_in else {}
+            return {"kind": "vocabulary", "lines": lines, **stand_in}
         kind = next((kind for kind, cls in KINDS.items() if type(value) is cls), None)
         if kind is None:
             name = value.name if isinstance(value, BaseModel) else type(value).__name__
@@ -172,7 +171,11 @@ def _build(entry: dict[str, Any], earlier: list[Any], body: memoryview) -> Any:
         unknown, *boundaries = decode(lines[:20]).split("\n")[:3]
         if unknown not in UNKNOWN_SPELLINGS or boundaries != ["<s>", "</s>"]:
             raise ValueError("a vocabulary does not start with the three markers")
-        return Vocabulary.from_lines(lines)
+        vocabulary = Vocabulary.from_lines(lines)
+        vocabulary.stand_in = entry.get("stand_in")
+        if not _fits(vocabulary.stand_in, str | None):
+            raise ValueError("the stand_in of a vocabulary is of the wrong type")
+        return vocabulary
     if kind not in KINDS and kind not in stored_kinds(kind):
         raise _Unknown(f"it holds an object of the unknown kind {kind!r}")
     known, fields = stored_fields(KINDS[kind]), {}

@@ -65,21 +65,19 @@ class Cluster:
         setup = Setup(models, words, options, os.getcwd(), worker.environment())
         self._setup = self._parcel(setup)
 
-        archives = list(map(sharing.stamp_archive, source.archives))
+        archives = [sharing.stamp_archive(archive, options) for archive in source.archives]
         can_keep = None not in (*stamps, *archives)
         self._folder = sharing.cache_folder() if can_keep else self._scratch
         if can_keep:
             log.info("Finished archives are kept in %s.", self._folder)
         self._reading = sharing.digest(
-            worker.environment(), table, options.frame_shift, options.references,
+            worker.environment(), table, options.frame_shift, type(options.frame_shift).__name__,
+            options.references,
             options.segments, options.columns.named, sorted(options.columns.weighted),
             {name: sharing.stamp(location) for name, location in scores.items()},
         )  # fmt: skip
         self._models = sharing.digest(stamps, models and models._replace(lm=None, old_lm=None))
-        parts = [
-            Part(a.format.name, a.file.name, sharing.absolute(a.file.location))
-            for a in source.archives
-        ]
+        parts = [Part.of(a, sharing.absolute(a.file.location)) for a in source.archives]
         self._stamps = dict(zip(parts, archives, strict=True))
         size = _FILES_A_TASK if source.archives[0].format.one_per_file else 1
         self._tasks = [Task(parts[at : at + size]) for at in range(0, len(parts), size)]

@@ -16,7 +16,7 @@ from rescorer.evaluate.error_rate import ErrorRate
 from rescorer.evaluate.outcome import Decoded, Outcome
 from rescorer.files.output import open_output
 from rescorer.formats.kaldi.reader import NumberedWords
-from rescorer.lattice import Alignments, Lattice, Payload
+from rescorer.lattice import Alignments, Assumed, Lattice, Payload
 from rescorer.support.errors import input_error
 from rescorer.text.vocabulary import Vocabulary
 
@@ -48,6 +48,8 @@ def read_records(path: Path, table: Vocabulary | None) -> Iterator[Any]:
 def _pack(value: Any, arrays: list[bytes], table: Vocabulary | None) -> Any:
     if isinstance(value, np.generic):
         return value.item()
+    if isinstance(value, Assumed):
+        return {"assumed": value}
     if isinstance(value, np.ndarray):
         arrays.append(value.tobytes())
         return {"array": [value.dtype.str, value.shape, value.nbytes]}
@@ -84,6 +86,8 @@ def _unpack(value: Any, stream: IO[bytes], table: Vocabulary | None) -> Any:
     if kind == "array":
         dtype, shape, size = content
         return np.frombuffer(bytearray(stream.read(size)), dtype).reshape(shape)
+    if kind == "assumed":
+        return Assumed(content)
     if kind == "table":
         return table
     if kind in ("words", "numbered"):

@@ -8,8 +8,10 @@ from types import SimpleNamespace
 from typing import Any
 
 from rescorer.files.output import open_output
+from rescorer.files.partial import PermissiveInput
 from rescorer.files.specifiers import parse_specifier
-from rescorer.formats.kaldi.reader import script_targets
+from rescorer.formats.base import FormatOptions
+from rescorer.formats.kaldi.script import script_targets, target_shifts
 from rescorer.formats.models.native import NATIVE_MAGIC, write_native
 from rescorer.formats.source import Archive
 from rescorer.lm.storable import KINDS
@@ -48,12 +50,14 @@ def stamp(location: PathLike) -> list[tuple[str, int, int]]:
     return [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
 
 
-def stamp_archive(archive: Archive) -> list[object] | None:
+def stamp_archive(archive: Archive, options: FormatOptions) -> list[object] | None:
     """None where it runs commands, whose output may change unseen."""
     targets = script_targets(archive.file) if archive.format.name == "kaldi-scp" else []
     if targets and any(line.endswith("|") for _, line in archive.file.lines()):
         return None
-    return [archive.format.name, archive.file.name, *map(stamp, [archive.file.location, *targets])]
+    shifts = target_shifts(archive.file, options) if targets else [archive.frame_shift]
+    how = archive.format.name, isinstance(archive.file, PermissiveInput), shifts
+    return [how, archive.file.name, *map(stamp, [archive.file.location, *targets])]
 
 
 def share_model(given: Any, loaded: Any, words: object) -> tuple[Any, object]:

@@ -15,6 +15,7 @@ from typing import Any
 
 from rescorer.engine.rescoring import Rescoring
 from rescorer.files.input import Input
+from rescorer.files.partial import PermissiveInput
 from rescorer.formats.base import FormatOptions
 from rescorer.formats.registry import format_named
 from rescorer.formats.source import Archive, Source
@@ -71,11 +72,22 @@ class Part:
     format: str
     name: str  # as the user wrote it, for messages
     location: str
+    frame_shift: float | None
+    is_permissive: bool
+
+    @classmethod
+    def of(cls, archive: Archive, location: str) -> "Part":
+        is_permissive = isinstance(archive.file, PermissiveInput)
+        return cls(
+            archive.format.name, archive.file.name, location, archive.frame_shift, is_permissive
+        )
 
     def open(self, encoding: str | None) -> Archive:
-        file = Input(self.location, encoding, commands=False)
+        file = (PermissiveInput if self.is_permissive else Input)(
+            self.location, encoding, commands=False
+        )
         file.name = self.name
-        return Archive(format_named(self.format), file)
+        return Archive(format_named(self.format), file, self.frame_shift)
 
 
 @dataclass(frozen=True)
