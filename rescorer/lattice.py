@@ -77,6 +77,11 @@ class TimedWord(NamedTuple):
     confidence: float | None = None
 
 
+# An utterance as a CTM gave it: the words of its first reading, and its lines. Arcs cannot hold
+# words that overlap, or the other fields.
+CtmRecord = tuple[tuple[str, ...], tuple[str, ...]]
+
+
 @dataclass(eq=False)
 class Alignments:
     """Kaldi's transition ids: for each arc, a run of int32 at a byte offset into `data`."""
@@ -97,6 +102,7 @@ class Payload:
     ranked: bool = False  # whether Kaldi's files hold each path apart, as KEY-1, KEY-2, ...
     alike: Ints | None = None  # for each word, the first that the model took for the same
     alternatives: tuple[str, ...] | None = None  # the tokens of a transcript that has some
+    ctm: CtmRecord | None = None
 
 
 NO_PAYLOAD = Payload()

@@ -1,9 +1,14 @@
 """NIST's CTM: `ID CHANNEL START DURATION WORD [CONFIDENCE]` on each line."""
 
+import math
 import re
+from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
+
+import numpy as np
 
 from rescorer.files.input import Input
 from rescorer.files.output import suffix_of
@@ -12,7 +17,7 @@ from rescorer.formats.keyed_text import Transcripts, head_lines, plain_key
 from rescorer.formats.lists import ranked_paths, timed_lattice, timed_words
 from rescorer.formats.segments import Channel, Segment, Timeline, place_words
 from rescorer.formats.transcripts.hypotheses import with_alternatives, with_known_ids
-from rescorer.lattice import Lattice, TimedWord
+from rescorer.lattice import CtmRecord, Lattice, TimedWord
 from rescorer.text.alternatives import CLOSE, OPEN, OR, Alternatives, plain_if_no_choice
 from rescorer.text.case import caseless
 from rescorer.text.vocabulary import encode, split_words
@@ -30,6 +35,7 @@ class Entry(NamedTuple):
     middle: float  # the latest of its words'
     tokens: Sequence[str]
     words: Sequence[TimedWord]  # of its first reading
+    lines: Sequence[str]
 
 
 def _tag(row: list[str]) -> str | None:
@@ -51,11 +57,13 @@ def read_channels(file: Input, confidences: bool = False) -> dict[Channel, list[
     """In the order of the file. `confidences` reads those too, as probabilities."""
     channels: dict[Channel, list[Entry]] = defaultdict(list)
     group: list[str | TimedWord] = []
+    lines: list[str] = []
     depth = opened = 0
     for number, line in file.lines():
         if not line or line.startswith(";;"):
             continue
         row = split_words(line)
+        lines.append(line)
         if tag := _tag(row):
             if not depth and tag != OPEN:
                 raise file.error(number, f"{row[4]} is outside any <ALT_BEGIN>", "Add that line")
@@ -66,8 +74,8 @@ def read_channels(file: Input, confidences: bool = False) -> dict[Channel, list[
         if not depth:
             entries = channels[row[0], row[1]]
             if any(isinstance(item, TimedWord) for item in group):
-                entries.append(_entry(group))
-            group = []
+                entries.append(_entry(group, lines))
+            group, lines = [], []
     if depth:
         raise file.error(opened, "these alternatives do not end", "Close them with <ALT_END>")
     return channels
@@ -83,7 +91,7 @@ def _word(file: Input, number: int, row: list[str], confidences: bool) -> TimedW
     return TimedWord(row[4], start, start + duration, confidence)
 
 
-def _entry(group: Sequence[str | TimedWord]) -> Entry:
+def _entry(group: Sequence[str | TimedWord], lines: Sequence[str]) -> Entry:
     words = [item for item in group if isinstance(item, TimedWord)]
     times = [(word.start or 0.0, word.end or 0.0) for word in words]
     tokens = [item if isinstance(item, str) else item.text for item in group]
@@ -92,7 +100,7 @@ def _entry(group: Sequence[str | TimedWord]) -> Entry:
             item if isinstance(item, str) else str(words.index(item)) for item in group
         )
         words = [words[int(place)] for place in places]
-    return Entry(min(times)[0], max(map(sum, times)) / 2, tokens, words)
+    return Entry(min(times)[0], max(map(sum, times)) / 2, tokens, words, lines)
 
 
 def _number(field: str) -> float:
@@ -126,9 +134,16 @@ def _transcript(entries: Iterable[Entry]) -> Alternatives:
     return Alternatives(token for entry in entries for token in entry.tokens)
 
 
-def ctm_lines(key: str, words: Iterable[TimedWord], segment: Segment | None = None) -> str:
+def ctm_lines(
+    key: str,
+    words: Sequence[TimedWord],
+    segment: Segment | None = None,
+    given: CtmRecord | None = None,
+) -> str:
     """Words that have no times get 0.01 s each, which keeps them in order. With the utterance's
-    `segment`, the lines are its recording's."""
+    `segment`, the lines are its recording's. Words that a CTM has `given` keep its fields."""
+    if given is not None:
+        return _given_lines(given, words, segment)
     lines = []
     place = f"{segment.recording} {segment.channel}" if segment else f"{plain_key(key)} 1"
     for position, (text, start, end, confidence) in enumerate(words):
@@ -140,21 +155,87 @@ def ctm_lines(key: str, words: Iterable[TimedWord], segment: Segment | None = No
     return "".join(lines)
 
 
+def _given_lines(given: CtmRecord, words: Sequence[TimedWord], segment: Segment | None) -> str:
+    texts, rows = given[0], list(map(split_words, given[1]))
+    place, offset = rows[0][:2], 0.0
+    if segment is not None:
+        is_placed = caseless(place[0]) == caseless(segment.recording)
+        place, offset = [segment.recording, segment.channel], 0.0 if is_placed else segment.start
+    if tuple(word.text for word in words) != texts:
+        rows = _joined_rows([row for row in rows if not _tag(row)], words)
+    lines = (
+        [
+            *place,
+            _written(start, offset),
+            _written(length),
+            text,
+            *map(_written, rest[:1]),
+            *rest[1:],
+        ]
+        for _, _, start, length, text, *rest in rows
+    )
+    return "".join(" ".join(fields) + "\n" for fields in lines)
+
+
+def _joined_rows(pieces: Sequence[list[str]], words: Sequence[TimedWord]) -> list[list[str]]:
+    """A word runs to the end of its pieces, and has the other fields of the least sure."""
+    starts = [round(word.start or 0.0, 6) for word in words]
+    parts: dict[int, list[list[str]]] = defaultdict(list)
+    for row in pieces:
+        parts[bisect_right(starts, round(_number(row[2]), 6)) - 1].append(row)
+    rows = []
+    for at, (word, start) in enumerate(zip(words, starts, strict=True)):
+        own = [row for row in parts[at] if _number(row[2]) < (word.end or 0.0)] or parts[at]
+        end = max((_number(row[2]) + _number(row[3]) for row in own), default=start)
+        rest = min(own, key=_confidence, default=[])[5:]
+        rows.append(["", "", f"{start:f}", f"{end - start:f}", word.text, *rest])
+    return rows
+
+
+def _confidence(row: list[str]) -> float:
+    return _number(row[5]) if row[5:] and _SECONDS.fullmatch(row[5]) else math.inf
+
+
+def _written(field: str, offset: float = 0.0) -> str:
+    """A number gets two decimals, or more if it needs them. `*` and `NA` stay."""
+    if not _SECONDS.fullmatch(field):
+        return field
+    value = round(_number(field) + offset, 9) if offset else _number(field)
+    return short if float(short := f"{value:.2f}") == value else np.format_float_positional(value)
+
+
 def in_order_of_time(lines: Iterable[str]) -> list[str]:
-    """By recording, channel and start, as sclite needs them."""
-    rows = ((line.split(" ", 3), line) for line in lines)
-    return [line for _, line in sorted(rows, key=lambda r: (r[0][0], r[0][1], float(r[0][2])))]
+    """By recording, channel and start, as sclite needs them. Alternatives stay together."""
+    groups: list[list[list[str]]] = []
+    depth = 0
+    for row in (line.split(" ") for line in lines):
+        if not depth:
+            groups.append([])
+        groups[-1].append(row)
+        if row[4].startswith("<"):
+            depth += (_tag(row) == OPEN) - (_tag(row) == CLOSE)
+
+    def place(rows: list[list[str]]) -> tuple[str, str, float]:
+        starts = (float(row[2]) for row in rows if not _tag(row))
+        return rows[0][0], rows[0][1], min(starts, default=0.0)
+
+    return [" ".join(row) for rows in sorted(groups, key=place) for row in rows]
 
 
 def _read_ctm(file: Input, options: FormatOptions) -> Iterator[Lattice]:
     for key, entries in parse_ctm(file, options).items():
-        lattice = timed_lattice(key, [word for entry in entries for word in entry.words])
+        words = [word for entry in entries for word in entry.words]
+        lattice = timed_lattice(key, words)
+        if lines := tuple(line for entry in entries for line in entry.lines):
+            given = tuple(word.text for word in words), lines
+            lattice = replace(lattice, payload=replace(lattice.payload, ctm=given))
         yield with_alternatives(lattice, _transcript(entries))
 
 
 def _format_ctm(listed: Lattice) -> bytes:
+    given = None if listed.payload.ranked else listed.payload.ctm  # ranks need ids of their own
     paths = ranked_paths(listed)
-    return encode("".join(ctm_lines(path.key, timed_words(path)) for path in paths))
+    return encode("".join(ctm_lines(path.key, timed_words(path), None, given) for path in paths))
 
 
 def ctm_transcripts(file: Input, options: FormatOptions | None = None) -> Transcripts:
