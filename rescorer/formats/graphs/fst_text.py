@@ -11,6 +11,13 @@ from rescorer.files.input import Input
 from rescorer.formats.base import FormatOptions
 from rescorer.formats.folders import key_of
 from rescorer.formats.graphs.arc_rows import EPSILON_SPELLINGS, number_words, one_cost_lattice
+from rescorer.formats.graphs.k2_text import (
+    Section,
+    is_printed,
+    plain_sections,
+    printed_sections,
+    unroll_ragged,
+)
 from rescorer.formats.kaldi.reader import words_from_ids
 from rescorer.formats.keyed_text import head_lines
 from rescorer.lattice import Failure, Lattice
@@ -21,17 +28,12 @@ from rescorer.text.vocabulary import EPSILON, Vocabulary, decode, split_words
 
 _COST = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|-?[iI]nf(?:inity)?", re.ASCII)
 _INTEGER = re.compile(r"-?\d{1,9}", re.ASCII)
-_RAGGED = re.compile(
-    rb"^[ \t]*(\d+)[ \t]+(\d+)[ \t]+(-?\d+)[ \t][-\d \t]*\[([-\d \t]*)\](.*)$", re.M
-)
-_HEADING = re.compile(rb"^[ \t]*(?:k2\.Fsa: |FsaVec\[\d+\]: )+", re.M)
 _BLOCK_BREAK = re.compile(rb"\n[ \t]*\n")
 _REMEDY = "An arc is SOURCE TARGET LABEL [LABEL] [COST], and a final state STATE [COST]"
 
 
 def _head_rows(file: Input) -> list[list[str]]:
-    lines = (line.removeprefix("k2.Fsa:") for line in head_lines(file, 2000))
-    return [row for row in map(split_words, lines) if row]
+    return [row for row in map(split_words, head_lines(file, 2000)) if row]
 
 
 def _is_line(row: list[str]) -> bool:
@@ -48,6 +50,8 @@ def is_keyed(file: Input) -> bool:
 
 
 def is_fst_text(file: Input) -> bool:
+    if is_printed(file):
+        return True
     rows = _head_rows(file)
     if keyed := is_keyed(file):
         rows = [row for row in rows if len(row) > 1]
@@ -157,31 +161,47 @@ def _k2_label_count(rows: _Rows, arcs: Array, ending: Array) -> int:
     return width - 3
 
 
-def _unroll_ragged(text: bytes) -> bytes:
-    """k2 may give an arc a list of words, `[ 7 12 ]`. It becomes a chain of arcs."""
-    spare = iter(range(900_000_000, 10**9))
-
-    def chain(match: re.Match[bytes]) -> bytes:
-        words = match[4].split() if match[3] != b"-1" else []
-        words = [word for word in words if word != b"-1"] or [b"0"]
-        states = [match[1], *(b"%d" % next(spare) for _ in words[1:]), match[2]]
-        scores = [match[5].rpartition(b"]")[2].strip() or b"0", *[b"0"] * len(words)]
-        arcs = zip(states, states[1:], words, scores, strict=False)
-        return b"\n".join(b" ".join([a, b, match[3], w, s]) for a, b, w, s in arcs)
-
-    return _RAGGED.sub(chain, text)
+def _whole_length(source: Ints, target: Ints, lowest: int) -> int:
+    """How many first rows are an FST by themselves, with every state from `lowest` on; or 0."""
+    states, first = np.unique(source, return_index=True)
+    at = np.searchsorted(states, target).clip(max=len(states) - 1)
+    described = np.where(target < 0, 0, np.where(states[at] == target, first[at], len(source)))
+    ends = np.flatnonzero(np.maximum.accumulate(described) <= np.arange(len(source)))
+    length = int(ends[0]) + 1 if len(ends) else 0
+    own = states[first < length]
+    return length if len(own) > 1 and own[-1] == lowest + len(own) - 1 else 0
 
 
-def _parse(
-    key: str, text: bytes, line: int, file: Input, options: FormatOptions
-) -> Lattice | Failure:
-    rows = _Rows.of(file, _unroll_ragged(text) if b"]" in text and b"-1" in text else text, line)
+def _refuse_several(rows: _Rows, source: Ints, target: Ints, is_k2: bool) -> None:
+    """FSTs that were joined with `cat` reuse their states, and would merge into one."""
+    finals = np.flatnonzero(target < 0)
+    if len(finals) < 2:
+        return
+    lowest = int(source.min())
+    second = int(finals[0]) + 1 if is_k2 else _whole_length(source, target, lowest)
+    rest = source[second:], target[second:]
+    if is_k2 or (0 < second < len(source) and _whole_length(*rest, lowest)):
+        cause = "another FST seems to start here, so the file holds several"
+        remedy = (
+            "Put a line with its id before each, and a blank line after it. "
+            "If it is one FST, list each final state once, at the end"
+        )
+        raise rows.file.error(int(rows.line[second]), cause, remedy)
+
+
+def _parse(key: str, section: Section, file: Input, options: FormatOptions) -> Lattice | Failure:
+    text, line, has_scores = section
+    is_ragged = b"]" in text and (has_scores or b"-1" in text)
+    rows = _Rows.of(file, unroll_ragged(text) if is_ragged else text, line)
     everything = np.arange(len(rows.width))
     is_arc = rows.width > 2
     arcs = everything[is_arc]
     ending = arcs[rows.cells[rows.start[arcs] + 2] == rows.fields.find("-1")]
     is_k2 = len(ending) > 0 and rows.all_match(arcs, 2, _INTEGER)
-    labels = _k2_label_count(rows, arcs, ending) if is_k2 else _label_count(rows, arcs)
+    if has_scores and len(arcs) and np.ptp(rows.width[arcs]) == 0 and rows.width[arcs[0]] > 3:
+        labels = int(rows.width[arcs[0]]) - 3
+    else:
+        labels = _k2_label_count(rows, arcs, ending) if is_k2 else _label_count(rows, arcs)
 
     source, target = rows.states(everything, 0), np.full(len(everything), -1, np.int32)
     target[arcs] = rows.states(arcs, 1)
@@ -190,6 +210,7 @@ def _parse(
     cost[weighted] = rows.numbers(weighted, rows.width[weighted] - 1, _COST, "a number")
     if len(arcs) and is_arc.all():
         raise rows.error(everything[-1], "no state is final, so the file seems cut short")
+    _refuse_several(rows, source, target, is_k2)
 
     names, label = rows.column(arcs, 1 + min(labels, 2))
     if all(map(_INTEGER.fullmatch, names)):
@@ -208,9 +229,25 @@ def _parse(
 
 
 def read_fst_text(file: Input, options: FormatOptions) -> Iterator[Lattice | Failure]:
-    if not is_keyed(file):
-        yield _parse(key_of(file), _HEADING.sub(b"", file.text()), 1, file, options)
-        return
+    if is_printed(file):
+        return _read_unnamed(list(printed_sections(file)), file, options)
+    if is_keyed(file):
+        return _read_table(file, options)
+    return _read_unnamed(plain_sections(file.text(), 1), file, options)
+
+
+def _read_unnamed(
+    sections: list[Section], file: Input, options: FormatOptions
+) -> Iterator[Lattice | Failure]:
+    """Several are NAME_0, NAME_1, ..., since NAME-1 and NAME-2 would be the ranks of one list."""
+    name = key_of(file)
+    if len(sections) > 1:
+        options.say_once("Lattices that share a file and have no ids are named FILE_0, FILE_1, ...")
+    for number, section in enumerate(sections):
+        yield _parse(f"{name}_{number}" if len(sections) > 1 else name, section, file, options)
+
+
+def _read_table(file: Input, options: FormatOptions) -> Iterator[Lattice | Failure]:
     line = 1
     for block in _blocks(file):
         body = block.lstrip(b" \t\n")
@@ -219,7 +256,7 @@ def read_fst_text(file: Input, options: FormatOptions) -> Iterator[Lattice | Fai
         if len(heading.split()) > 1:
             raise file.error(at, "expected an utterance id", "Put a blank line only after each FST")
         if heading:
-            yield _parse(decode(heading.strip()), rest + b"\n", at + 1, file, options)
+            yield _parse(decode(heading.strip()), Section(rest + b"\n", at + 1), file, options)
         line += block.count(b"\n") + 2
 
 
