@@ -11,6 +11,7 @@ from itertools import chain
 from pathlib import Path
 from typing import IO
 
+from rescorer.files.charsets import as_utf8
 from rescorer.files.foreign import describe_foreign
 from rescorer.files.staging import scratch_folder
 from rescorer.files.streams import Counted, inflating, run_pipe
@@ -130,8 +131,12 @@ class Input:
 
     def text_chunks(self) -> Iterator[bytes]:
         """Whole lines, about a megabyte at a time. Each chunk ends with a newline."""
+        for text in filter(None, as_utf8(self._whole_lines(), self.encoding, self.name)):
+            yield text if text.endswith(b"\n") else text + b"\n"
+
+    def _whole_lines(self) -> Iterator[bytes]:
         pending: list[bytes] = []
-        legacy, size = False, 0
+        size = 0
         for chunk in chain(self._narrowed(), [b""]):
             # A "\r" at the very end may be the first half of "\r\n".
             cut = (chunk.rfind(b"\n") + 1) or (chunk.rfind(b"\r", 0, -1) + 1)
@@ -149,12 +154,10 @@ class Input:
                 text = text.removesuffix(b"\x1a")  # the end-of-file mark of DOS
             if b"\r" in text:
                 text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-            if not text.isascii():
-                text, legacy = self._to_utf8(text, legacy)
             if b"\0" in text:
                 raise self.error(None, "this is binary data, not text", "Give a text file")
             if text:
-                yield text if text.endswith(b"\n") else text + b"\n"
+                yield text
 
     def refuse_foreign(self, head: bytes) -> None:
         """Names a kind of file that is often given by mistake."""
@@ -182,28 +185,15 @@ class Input:
             self.location, self.is_command = str(copy), False
             yield
 
-    def _to_utf8(self, text: bytes, legacy: bool) -> tuple[bytes, bool]:
-        try:
-            decoded = text.decode(self.encoding if legacy and self.encoding else "utf-8")
-        except UnicodeError as error:
-            if self.encoding is None:
-                return text.removeprefix(codecs.BOM_UTF8), False
-            if not legacy:
-                return self._to_utf8(text, True)
-            line = text.count(b"\n", 0, getattr(error, "start", 0))
-            sample = decode(text.split(b"\n")[line][:40])
-            cause = f"the line {sample!a} is neither UTF-8 nor {self.encoding}"
-            raise self.error(None, cause, "Check --encoding") from None
-        decoded = unicodedata.normalize("NFC", decoded.replace("\ufeff", ""))
-        return decoded.encode("utf-8", "backslashreplace"), legacy
-
     def _narrowed(self) -> Iterator[bytes]:
         """The chunks, none of them empty, with UTF-16 and UTF-32 turned into UTF-8."""
-        chunks = self.chunks()
-        first = next(chunks, b"")
-        self.refuse_foreign(first[:HEAD_BYTES])
-        wide = _wide_encoding(first)
-        chunks = filter(None, chain([first], chunks))
+        rest, first, size = filter(None, self.chunks()), [], 0
+        while size < HEAD_BYTES and (chunk := next(rest, b"")):
+            first.append(chunk)
+            size += len(chunk)
+        head, chunks = b"".join(first)[:HEAD_BYTES], chain(first, rest)
+        self.refuse_foreign(head)
+        wide = _wide_encoding(head)
         if wide is None:
             yield from chunks
             return
