@@ -159,12 +159,13 @@ class Outputs(ExitStack):
             self._untimed |= bool(words) and not network.timed
             if network.timed and lattice.payload.alignments and False not in self._verdicts:
                 self._verdicts.add(is_word_aligned(lattice))
+            given = lattice.payload.ctm
             if self._segments:
                 segment = self._segments.get(lattice.key)
-                self._placed += ctm_lines(lattice.key, words, segment).split("\n")[:-1]
+                self._placed += ctm_lines(lattice.key, words, segment, given).split("\n")[:-1]
                 self._unplaced += [lattice.key] * (segment is None)
             for stream in self._timed[bool(self._segments) :]:
-                stream.write(encode(ctm_lines(lattice.key, words)))
+                stream.write(encode(ctm_lines(lattice.key, words, None, given)))
 
     def write_result(self, result: Result) -> None:
         if self._placed:

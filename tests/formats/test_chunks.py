@@ -16,6 +16,7 @@ from rescorer.formats.documents.detect import FORMATS as DOCUMENT_FORMATS
 from rescorer.formats.glm import read_glm
 from rescorer.formats.graphs import slf
 from rescorer.formats.kaldi.tables import read_numbers
+from rescorer.formats.models.arpa import read_arpa
 from rescorer.formats.models.ngram_counts import read_counts
 from rescorer.formats.phrase_list import read_phrase_list
 from rescorer.formats.registry import all_formats, format_named
@@ -126,6 +127,11 @@ def sentences(path, encoding, ids=None):
     return corpus.vocabulary.spell(corpus.tokens), corpus.document.tolist()
 
 
+def model(path, encoding):
+    found = read_arpa(Input(path, encoding))
+    return found.vocabulary.words, found.log_probs.tolist(), found.backoff.tolist()
+
+
 def counts(path, encoding):
     found = read_counts([Input(path, encoding)], [1.0], 2)
     return found.vocabulary.words, found.trie.word.tolist(), found.count.tolist()
@@ -151,6 +157,13 @@ READERS = {
     "text as references": (read_transcripts, TEXT),
     **{f"{name} to learn from": (sentences, dict([file])) for name, file in DOCUMENTS.items()},
     "text with ids": (partial(sentences, ids=True), TEXT),
+    "arpa": (
+        model,
+        "See \\data\\ below.\n\n\\data\\\nngram 1=4\n\nngram 2=3\nngram 3=1\n\n\\1-grams:\n"
+        "-99 <s> -0.3\n-0.8 </s>\n-0.6 café -0.2\n-0.7 蜂\\ -0.1\n\n\\2-grams:\n"
+        "-0.3 <s> café -0.1\n-0.4 café 蜂\\\n-0.5 蜂\\ </s>\n\\3-grams:\n-0.2 <s> café 蜂\\\n"
+        "\n\\end\\\n",
+    ),
     "counts": (counts, "café 3\n蜂\t2.5\n</s> 2\n\n<s> café 2\ncafé 蜂 2\n蜂 </s> 1\n"),
     "symbols": (lambda *file: read_symbols(*file).words, "<eps> 0\ncafé 1\n蜂\t3\n𠮷 2\n"),
     "word list": (read_word_list, "café\n蜂 3\n\n𠮷\n"),

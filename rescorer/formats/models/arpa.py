@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 
 from rescorer import _core
-from rescorer.files.input import Input
+from rescorer.files.input import CHUNK_BYTES, Input
 from rescorer.formats.models.model_words import number_symbols
 from rescorer.lm.base import IMPOSSIBLE
 from rescorer.lm.grammar import nodes_of
@@ -31,9 +31,17 @@ def looks_like_arpa(head: str) -> bool:
     return re.search(r"^[ \t]*\\data\\\s+ngram[ \t]+\d", head, re.M) is not None
 
 
+def _has_header(text: bytes) -> bool:
+    """Whether the header is there whole, with something after it."""
+    header = _HEADER.search(text)
+    return header is not None and bool(text[header.end() :].strip())
+
+
 def read_arpa(file: Input) -> NgramModel:
     chunks = file.text_chunks()
     first = next(chunks, b"")
+    while len(first) < CHUNK_BYTES and not _has_header(first) and (chunk := next(chunks, b"")):
+        first += chunk
     header = _HEADER.search(first)
     if header is None:
         cause = "there is no \\data\\ line followed by counts of n-grams"

@@ -60,3 +60,21 @@ def test_sclite_matches_the_copy_to_its_stm(tmp_path):
     report = call("sctk", "sclite", *sides, "-o", "rsum", "stdout")
     total = re.search(r"\| Sum .*", report)[0].replace("|", " ").split()
     assert total[1:7] == ["4", "6", "5", "1", "0", "0"]  # segments, words, right, sub, del, ins
+
+
+@pytest.mark.parametrize("option", ["ctm", "hyp"])
+@pytest.mark.parametrize("has_stm", [False, True])
+def test_score_keeps_the_fields_and_adds_no_segments_start(tmp_path, option, has_stm):
+    ref = put(tmp_path / "r.stm", STM) if has_stm else None
+    rescorer.score(put(tmp_path / "in.ctm", CTM), ref=ref, **{option: tmp_path / "out.ctm"})
+    assert (tmp_path / "out.ctm").read_text() == CTM
+
+
+def test_a_ctm_by_utterance_is_placed_in_its_recording(tmp_path):
+    put(tmp_path / "data/segments", "u1 farm 10.1 12\n")
+    ref, hyp = (
+        put(tmp_path / "data/text", "u1 a\n"),
+        put(tmp_path / "h.ctm", "u1 1 0.205 0.5 a 0.3\n"),
+    )
+    rescorer.score(hyp, ref=ref, ctm=tmp_path / "out.ctm")
+    assert (tmp_path / "out.ctm").read_text() == "farm 1 10.305 0.50 a 0.30\n"
