@@ -13,13 +13,23 @@ from rescorer.experiment import procedure
 from rescorer.experiment.added_models import load_added
 from rescorer.experiment.candidates import list_candidates
 from rescorer.experiment.components import train_components
+from rescorer.experiment.folder import claimed
+from rescorer.experiment.messages import each_said_once
 from rescorer.experiment.results import OUTPUTS, AutoResult, collect, write_outputs
-from rescorer.experiment.sets import best_first_pass, check_choices, find_leaks, language_weight
+from rescorer.experiment.sets import (
+    Contents,
+    best_first_pass,
+    check_choices,
+    check_same_kind,
+    find_leaks,
+    language_weight,
+)
 from rescorer.experiment.steps import RememberedScores, Steps
 from rescorer.experiment.texts import TextReader, first_pass_model
 from rescorer.files.output import refuse_overwrite
 from rescorer.formats.columns import Columns
 from rescorer.run.decoding import Decoding
+from rescorer.run.diagnostics import oracle_warning
 from rescorer.run.inputs import Reading, Table, load_table
 from rescorer.run.models import ModelLike, Models, load_neural_named, resolve_old_model
 from rescorer.run.references import Counting, Phrases, References, load_phrases
@@ -27,6 +37,7 @@ from rescorer.run.sets import UtteranceSet
 from rescorer.support.arguments import PathLike, Paths, as_list
 from rescorer.support.errors import check_range, input_error, log, usage_error
 from rescorer.support.options import takes_options
+from rescorer.system.input_kinds import kind_of
 from rescorer.system.model import OWN_FIELDS, System
 from rescorer.text.pieces import scheme_in
 from rescorer.text.sentences import Text
@@ -118,12 +129,15 @@ def auto(
         check_choices(utterances)
         return utterances
 
-    with ExitStack() as stack:
+    with each_said_once(), ExitStack() as claim, ExitStack() as stack:
+        claim.enter_context(claimed(folder))
         # All that can be refused is looked at before the long work starts.
         test_set = open_set(as_list(test), ref)
         if keywords is not None:
             test_set.keywords = load_phrases(keywords, "keywords", [test_set.written], encoding)
         dev_set = None if dev is None else open_set(as_list(dev), dev_ref)
+        if dev_set is not None:
+            check_same_kind(dev_set, test_set)
         table = test_set.source.options.words
         old = resolve_old_model(old_lm, table, encoding)
         OldModelRemover(old, case)(test_set.sample[0], Weights(1))
@@ -132,7 +146,16 @@ def auto(
             if background is None and not as_list(domain):
                 raise usage_error("There is no text to learn from. Give --domain or --background.")
         added, neural = load_added(as_list(lm), neural, table, encoding)
-        first_pass, warnings = best_first_pass(dev_set, test_set, decoding, jobs)
+        contents = {
+            name: Contents.of(part) for name, part in (("dev", dev_set), ("test", test_set)) if part
+        }
+        first_pass, warnings = best_first_pass(
+            dev_set, test_set, contents["test"].ids, decoding, jobs
+        )
+        if domain_of and not as_list(domain):
+            warnings.append("--utt2domain has no effect, since there is no --domain text.")
+        for name, found in contents.items():
+            warnings += found.warnings(name, domain_of if as_list(domain) else {})
         steps, scorer = Steps(folder / _STEPS), None
         if neural is not None:
             scorer = RememberedScores(load_neural_named(neural, case), f"{neural} {case}", steps)
@@ -140,12 +163,15 @@ def auto(
         columns.refuse_unused()
         if pieces == "auto" and texts.general and scheme_in(texts.general.vocabulary):
             log.warning("The background is in word pieces, so errors are counted in pieces too.")
+            claim.close()
             return auto(**{**arguments, "pieces": "keep"})
         if keywords is None and texts.new_words:
             test_set.keywords = [[word] for word in texts.new_words]
         warnings += [*texts.warnings, *find_leaks(texts, dev_set, test_set)]
         for warning in warnings:
             log.warning("%s", warning)
+        if (folder / "results.json").exists():
+            log.info("%s holds an earlier run's results, which stay until this one ends.", folder)
         if not recordings:
             log.info("With --utt2doc, each utterance would also learn from its recording.")
 
@@ -156,8 +182,10 @@ def auto(
         keeps_first_pass = (
             background is None and old != "none" and bool(test_set.sample[0].graph.any())
         )
+        costs = test_set.sample[0].costs
+        ranked = costs if any(found.has_ranks for found in contents.values()) else None
         candidates = list_candidates(
-            parts, bool(recordings), names, neural is not None, keeps_first_pass
+            parts, bool(recordings), names, neural is not None, keeps_first_pass, ranked
         )
         guide = candidates[-2 if neural else -1].start
         scale = language_weight(test_set, decoding, first_pass)
@@ -170,6 +198,8 @@ def auto(
             old=old, neural=neural, paths=paths, utt2doc=recordings, utt2domain=domain_of,
             models=[model for _, model in added], parts=trained, style=style,
         )  # fmt: skip
+        if system.input_kind != kind_of(costs):
+            system = replace(system, tuned_on=kind_of(costs))
         rescorer: Any = Models(system, case=case, pieces=test_set.pieces).load(neural=scorer)
         if dev_set is None:
             choice = procedure.choose_by_default(first_pass, candidates, system)
@@ -193,15 +223,16 @@ def auto(
             test_set.source, test_set.pipeline(decoding), rescorer, choice, jobs
         )
 
-    if "neural" not in system.combination.linear:
-        system = replace(system, neural=None)
-    on_test = test_set.summarize(outcomes, pipeline)
-    if dev_set is None and (inflated := test_set.spelling_warning(on_test.hypotheses)):
-        log.warning("%s", inflated)
-        warnings.append(inflated)
-    result = collect(on_test, choice, errors, pipeline, system, warnings)
-    write_outputs(folder, result, choice, pipeline)
-    steps.remove()
+        if "neural" not in system.combination.linear:
+            system = replace(system, neural=None)
+        on_test = test_set.summarize(outcomes, pipeline)
+        inflated = None if dev_set else test_set.spelling_warning(on_test.hypotheses)
+        for warning in filter(None, [*choice.warnings, oracle_warning(outcomes), inflated]):
+            log.warning("%s", warning)
+            warnings.append(warning)
+        result = collect(on_test, choice, errors, pipeline, system, warnings)
+        write_outputs(folder, result, choice, pipeline)
+        steps.remove()
     return result
 
 

@@ -18,10 +18,8 @@ def run_and_print(
 ) -> int:
     from rescorer.formats.source import output_files
 
-    outputs = [
-        *output_files(options.get("output")),
-        *(options.get(o) for o in ("hyp", "ctm", "sausages")),
-    ]
+    names = ("output", "hyp", "ctm", "sausages")
+    outputs = [file for name in names for file in output_files(options.get(name))]
     if "nbest" in options and not (options.get("hyp") or options.get("output") or as_json):
         options["hyp"] = "-"
         outputs.append("-")
@@ -47,8 +45,6 @@ def print_auto_result(result: "AutoResult") -> None:
     if result.test.best.counts is not None:
         print()
         print_result(result.test)
-    for warning in result.warnings:
-        print(f"\nWARNING: {warning}")
 
 
 def describe_facts(facts: dict[str, Any]) -> str:

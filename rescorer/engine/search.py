@@ -49,6 +49,11 @@ def best_path(lattice: Lattice, weights: Weights) -> Ints:
     return best_paths(lattice, Grid((weights,)))[0][0]
 
 
+def has_choice(lattice: Lattice) -> bool:
+    """Whether there is more than one path."""
+    return lattice.num_arcs >= max(lattice.num_states, 2)
+
+
 def split_paths(arcs: Array, starts: Array) -> list[Array]:
     bounds = starts.tolist()
     return list(map(arcs.__getitem__, map(slice, bounds, bounds[1:])))

@@ -10,7 +10,7 @@ import numpy as np
 
 from rescorer import _core
 from rescorer.engine.rewording import Runs, join_runs, split_arcs
-from rescorer.engine.search import list_paths
+from rescorer.engine.search import list_paths, nbest_arcs, split_paths
 from rescorer.evaluate.error_rate import error_rate
 from rescorer.evaluate.networks import Network, align_networks, network_of, new_numbering
 from rescorer.lattice import Lattice, LatticeError
@@ -20,6 +20,8 @@ from rescorer.text.alternatives import Alternatives
 from rescorer.text.case import SINGLE
 from rescorer.text.normalizer import Normalizer
 from rescorer.text.vocabulary import Vocabulary, decode, encode
+
+_FEW_PATHS = 100
 
 
 @dataclass(eq=False)
@@ -118,12 +120,26 @@ def _number_words(vocabulary: Vocabulary, normalize: Normalizer) -> tuple[_core.
     return table, units
 
 
-def oracle_words(lattice: Lattice, reference: Sequence[str], normalize: Normalizer) -> list[str]:
-    """The words of a path with the fewest errors. `reference` is normalised already."""
+def oracle_words(
+    lattice: Lattice, reference: Sequence[str], normalize: Normalizer
+) -> list[str] | None:
+    """The words of a path with the fewest errors, or None if the lattice is too large to align.
+    `reference` is normalised already."""
     if not lattice.num_arcs:
         return []
     is_long = lattice.num_states * len(reference) > 1_000_000
-    if lattice.is_list and (is_long or not normalize.is_by_word):
-        hypotheses = map(lattice.words_of, list_paths(lattice))
-        return min(hypotheses, key=lambda words: error_rate(reference, normalize(words)).errors)
-    return lattice.words_of(UnitLattice.of(lattice, reference, normalize).nearest_path())
+    if not lattice.is_list or (normalize.is_by_word and not is_long):
+        with suppress(LatticeError):
+            return lattice.words_of(UnitLattice.of(lattice, reference, normalize).nearest_path())
+    paths = list_paths(lattice) if lattice.is_list else _few_paths(lattice)
+    return min(
+        map(lattice.words_of, paths),
+        key=lambda words: error_rate(reference, normalize(words)).errors,
+        default=None,
+    )
+
+
+def _few_paths(lattice: Lattice) -> list[Array]:
+    """A path for each string, if they are few enough to align one by one. Otherwise none."""
+    paths = split_paths(*nbest_arcs(lattice, lattice.acoustic, _FEW_PATHS + 1))
+    return paths if len(paths) <= _FEW_PATHS else []

@@ -32,3 +32,5 @@ class Outcome:
     lattice: Lattice | None = None
     approximate: bool = False
     arcs: tuple[int, int, int] = (0, 0, 0)  # with a word; unknown to the new model; to the old
+    has_choice: bool = False  # whether the input has more than one path
+    is_unaligned: bool = False  # whether it was too large for the oracle

@@ -104,6 +104,8 @@ def summarize(
     missing = [key for key in references if key not in answered]
     unanswered = {key: error_rate(references[key], ()) for key in missing if mode == "all"}
     oracle = {o.key: o.oracle for o in done if o.oracle is not None}
+    if any(outcome.is_unaligned for outcome in done):
+        oracle = {}  # that of the rest would pass for that of all
     if oracle:
         oracle |= unanswered
 

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rescorer.experiment.components import Components
-from rescorer.system.columns import NEURAL, NGRAM, Column, available, model_columns
+from rescorer.lattice import Costs
+from rescorer.system.columns import NEURAL, NGRAM, PER_WORD, PLACE, Column, available, model_columns
 from rescorer.system.combination import MIXTURE, Combination
 
 _WORD_COST = 7.2  # of a word whose columns have their usual values
+_RANKED_BONUS = 8.0  # for each word, so that a hypothesis gains nothing by stopping early
 _OWN_SHARE = 0.3  # of the language weight, beside a first pass that is kept
 
 FIRST_PASS = "first pass"
@@ -30,10 +32,12 @@ def list_candidates(
     models: Sequence[str],
     has_neural: bool,
     keeps_first_pass: bool = False,
+    ranked: Costs | None = None,
 ) -> list[Candidate]:
     """Each adds some columns to the last. `models` are the names of the added ones.
 
     `keeps_first_pass` is for a system with no general text, which cannot replace that model.
+    `ranked` is the kind of costs, where lists have an order that their costs do not give.
     """
     has_domains, general = bool(components.domains), components.general
     lacking = {"domains": not has_domains, "recordings": not has_recordings}
@@ -52,6 +56,11 @@ def list_candidates(
         if keeps_first_pass:
             linear = {n: w if n == "pronunciation" else _OWN_SHARE * w for n, w in linear.items()}
             linear["first pass"] = linear.get("first pass", 0) + 1 - _OWN_SHARE
+        if ranked == "score":
+            linear |= {PLACE.name: PLACE.weight, PER_WORD.name: PER_WORD.weight}
+            linear["words"] += _RANKED_BONUS
+        elif ranked:  # acoustic and LM costs explain their own order
+            linear |= {PLACE.name: 0.0, PER_WORD.name: 0.0}
         return Combination({c.name: weights[c.name] / total for c in used if c.mixed}, linear)
 
     order, is_pooled = general.ngrams.order, components.is_pooled

@@ -11,15 +11,16 @@ from rescorer.evaluate.oracle import UnitLattice
 from rescorer.evaluate.outcome import Outcome
 from rescorer.evaluate.result import GridPoint
 from rescorer.experiment.candidates import Candidate
-from rescorer.experiment.selection import DEFAULT_SHARPNESS, Selection, Trial
+from rescorer.experiment.selection import DEFAULT_SHARPNESS, Selection, Trial, choose
 from rescorer.experiment.steps import Steps, fingerprint
 from rescorer.experiment.tuning import Example
 from rescorer.formats.source import Source
 from rescorer.lattice import Failure, Lattice, LatticeError
 from rescorer.run.pipeline import Pipeline
-from rescorer.support import progress
+from rescorer.support import limits, progress
 from rescorer.support.errors import input_error
 from rescorer.support.parallel import ordered_map
+from rescorer.system.input_kinds import END_TO_END
 from rescorer.system.model import System
 from rescorer.system.rescorer import SystemRescorer
 
@@ -29,12 +30,19 @@ class Choice:
     trials: Sequence[Trial]  # the first pass, then the candidates
     chosen: Trial
     grid: Sequence[GridPoint] | None = None  # on dev
+    warnings: Sequence[str] = ()
+
+
+def _follows_ranks(system: System) -> bool:
+    """An end-to-end recogniser that ranks its own lists is hard to beat. MBR does worse there
+    than the best path, and a small gain on dev is likely chance."""
+    return system.has_ranks and system.input_kind == END_TO_END
 
 
 def choose_by_default(first_pass: Trial, candidates: Sequence[Candidate], system: System) -> Choice:
     """With no dev set: every method, at its starting weights."""
     weights = Weights(system.lmwt, sharpness=DEFAULT_SHARPNESS)
-    chosen = Trial(candidates[-1].name, candidates[-1].start, weights, mbr=True)
+    chosen = Trial(candidates[-1].name, candidates[-1].start, weights, not _follows_ranks(system))
     return Choice([first_pass, chosen], chosen)
 
 
@@ -50,17 +58,21 @@ def choose_on_dev(
 ) -> Choice:
     """Each lattice is expanded once; all tuning is arithmetic on its columns."""
 
-    def prepare(item: Lattice | Failure) -> Example | ErrorRate:
+    def prepare(item: Lattice | Failure) -> Example | str | None:
+        """The id stands for an utterance that the system cannot answer."""
         reference = pipeline.references.get(item.key)
         if isinstance(item, Failure) or reference is None:
-            return ErrorRate()
+            return None
         try:
             lattice = rescorer.with_columns(item).lattice.without_payload()
-            if lattice.num_arcs:
-                return Example(lattice, UnitLattice.of(lattice, reference, pipeline.normalize))
         except LatticeError:
-            pass
-        return error_rate(reference, [])
+            return item.key
+        if not lattice.num_arcs:
+            return item.key
+        try:
+            return Example(lattice, UnitLattice.of(lattice, reference, pipeline.normalize))
+        except LatticeError:
+            return Example(lattice, None)
 
     rescorer.collect_counts(dev, pipeline.recordings, jobs)
     prepared = list(
@@ -69,19 +81,28 @@ def choose_on_dev(
     examples = [item for item in prepared if isinstance(item, Example)]
     if not examples:
         raise input_error(dev.name, None, "every lattice is empty", "Give a dev set that decoded")
-    unanswered = sum((item for item in prepared if isinstance(item, ErrorRate)), ErrorRate())
+    unanswered = {k: error_rate(pipeline.references[k], []) for k in prepared if isinstance(k, str)}
     weights = Weights(rescorer.model.lmwt)
-    selection = Selection(examples, pipeline, weights, unanswered, jobs)
+    is_wary = _follows_ranks(rescorer.model)
+    selection = Selection(examples, pipeline, weights, unanswered, jobs, tries_mbr=not is_wary)
     key = fingerprint(weights, quick, selection.fold, *_contents(examples))
     trials = [first_pass, *selection.run(candidates, quick, steps, key)]
-    chosen = min(reversed(trials), key=lambda trial: trial.dev.errors if trial.dev else 0)
-    return Choice(trials, chosen, selection.grid(chosen) if chosen.weights.lmwt else None)
+    chosen = choose(trials, is_wary)
+    warnings = []
+    if unaligned := [e.lattice.key for e in examples if e.units is None]:
+        warnings.append(
+            f"The weights are not tuned on {len(unaligned)} of the dev utterances (first: "
+            f"{unaligned[0]}), which are too large to align. Their errors still count. "
+            f"Split them, or raise {limits.TABLE_CELLS.variable}."
+        )
+    return Choice(trials, chosen, selection.grid(chosen) if chosen.weights.lmwt else None, warnings)
 
 
 def _contents(examples: Sequence[Example]) -> Iterator[Any]:
     for example in examples:
         lattice, units = example.lattice, example.units
-        yield from (lattice.target, lattice.acoustic, units.unit, units.reference)
+        yield from (lattice.target, lattice.acoustic)
+        yield from (units.unit, units.reference) if units else ()
         yield from lattice.extras.values()
 
 

@@ -1,7 +1,8 @@
 """Cross-validates each candidate on the dev set, and picks one."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,7 @@ from rescorer.evaluate.result import GridPoint, summarize
 from rescorer.experiment.candidates import Candidate
 from rescorer.experiment.steps import Steps, fingerprint
 from rescorer.experiment.tuning import Example, average, tune
-from rescorer.lattice import Lattice
+from rescorer.lattice import RANK, Lattice
 from rescorer.run.pipeline import Pipeline
 from rescorer.support import progress
 from rescorer.support.parallel import ordered_map
@@ -35,6 +36,7 @@ class Trial:
     mbr: bool
     dev: ErrorRate | None = None
     folds: Sequence[Combination] = ()
+    errors: Mapping[str, int] = field(default_factory=dict)  # of each dev utterance
 
     def hypothesis(self, scored: Lattice, combination: Combination | None = None) -> list[str]:
         """Decodes a lattice that has the system's columns."""
@@ -47,7 +49,17 @@ class Trial:
 def apply(scored: Lattice, combination: Combination) -> Lattice:
     if not scored.num_arcs:
         return scored
-    return replace(scored, graph=combination.costs(scored.extras), extras={})
+    order = {RANK: scored.extras[RANK]} if RANK in scored.extras else {}
+    return replace(scored, graph=combination.costs(scored.extras), extras=order)
+
+
+def choose(trials: Sequence[Trial], is_wary: bool) -> Trial:
+    """The one with the fewest errors; of those that tie, the last. If `is_wary`, it must beat the
+    first by more than the standard error of their difference."""
+    first = trials[0]
+    best = min(reversed(trials), key=lambda trial: trial.dev.errors if trial.dev else 0)
+    gains = [first.errors[key] - own for key, own in best.errors.items() if key in first.errors]
+    return first if is_wary and sum(gains) <= math.hypot(*gains) else best
 
 
 def assign_folds(keys: Sequence[str], recordings: Mapping[str, str]) -> list[int]:
@@ -65,12 +77,13 @@ class Selection:
         examples: Sequence[Example],
         pipeline: Pipeline,
         weights: Weights,
-        unanswered: ErrorRate,
+        unanswered: Mapping[str, ErrorRate],
         jobs: int | None,
+        tries_mbr: bool,
     ) -> None:
         """`unanswered` counts the dev utterances that have no usable lattice."""
         self.examples, self.pipeline, self.weights = examples, pipeline, weights
-        self.unanswered, self.jobs = unanswered, jobs
+        self.unanswered, self.jobs, self.tries_mbr = unanswered, jobs, tries_mbr
         self.fold = assign_folds([e.lattice.key for e in examples], pipeline.recordings)
 
     def run(
@@ -86,7 +99,8 @@ class Selection:
 
     def _tune(self, candidate: Candidate, quick: bool) -> list[dict[str, Any]]:
         def without(held_out: int) -> dict[str, Any]:
-            rest = [e for e, fold in zip(self.examples, self.fold, strict=True) if fold != held_out]
+            folded = zip(self.examples, self.fold, strict=True)
+            rest = [e for e, fold in folded if fold != held_out and e.units is not None]
             return asdict(
                 tune(rest, candidate.start, self.weights, 10 if quick else 25)
                 if rest
@@ -109,19 +123,19 @@ class Selection:
         options = [plain] + [
             replace(plain, mbr=True, weights=replace(self.weights, sharpness=sharpness))
             for sharpness in ((DEFAULT_SHARPNESS,) if quick else _SHARPNESSES)
+            if self.tries_mbr
         ]
-        counts = list(ordered_map(self._held_out_errors, options, self.jobs))
-        best = min(range(len(options)), key=lambda i: counts[i].errors)
-        return replace(options[best], dev=counts[best])
+        counted = ordered_map(self._with_held_out_errors, options, self.jobs)
+        return min(counted, key=lambda trial: sum(trial.errors.values()))
 
-    def _held_out_errors(self, trial: Trial) -> ErrorRate:
-        total = self.unanswered
+    def _with_held_out_errors(self, trial: Trial) -> Trial:
+        rates = dict(self.unanswered)
         for example, fold in zip(self.examples, self.fold, strict=True):
             words = trial.hypothesis(example.lattice, trial.folds[fold])
-            total += error_rate(
-                self.pipeline.references[example.lattice.key], self.pipeline.normalize(words)
-            )
-        return total
+            key = example.lattice.key
+            rates[key] = error_rate(self.pipeline.references[key], self.pipeline.normalize(words))
+        errors = {key: rate.errors for key, rate in rates.items()}
+        return replace(trial, dev=sum(rates.values(), ErrorRate()), errors=errors)
 
     def grid(self, trial: Trial) -> Sequence[GridPoint]:
         """Held-out errors of the best path around the trial's weights, to show their slope."""

@@ -1,19 +1,25 @@
 """`auto`'s dev and test sets: their first pass, and what they must not share."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache
 from itertools import chain
 
+from rescorer.engine.search import has_choice
 from rescorer.engine.weights import Grid, Weights
 from rescorer.evaluate.result import summarize
 from rescorer.experiment.candidates import FIRST_PASS, first_pass_combination
 from rescorer.experiment.leaks import leaked_references, shared_utterances
 from rescorer.experiment.selection import Trial
 from rescorer.experiment.texts import Texts
+from rescorer.lattice import RANK, Lattice
 from rescorer.run.decoding import Decoding
+from rescorer.run.diagnostics import no_choice_warning
 from rescorer.run.references import refuse_disjoint
 from rescorer.run.sets import UtteranceSet
 from rescorer.support import progress
 from rescorer.support.errors import input_error
+from rescorer.system.input_kinds import DESCRIPTIONS, kind_of
 from rescorer.text.corpus import Corpus
 
 _FEWEST_DEV_WORDS = 200
@@ -29,11 +35,55 @@ def check_choices(utterances: UtteranceSet) -> None:
         raise input_error(name, None, cause, "Give lattices or N-best lists")
 
 
+def check_same_kind(dev: UtteranceSet, test: UtteranceSet) -> None:
+    tuned, given = (kind_of(part.sample[0].costs) for part in (dev, test))
+    if tuned != given:
+        cause = (
+            f"the test set has {DESCRIPTIONS[given]}, but the weights would be tuned on "
+            f"{DESCRIPTIONS[tuned]}"
+        )
+        raise input_error(test.source.name, None, cause, "Give a --dev from the same recogniser")
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What one pass over a set finds."""
+
+    ids: Sequence[str]
+    has_choice: bool  # whether any utterance has two paths
+    has_ranks: bool  # whether any list is out of the order of its scores
+
+    @classmethod
+    def of(cls, utterances: UtteranceSet) -> "Contents":
+        ids, choice, ranks = [], False, False
+        for _, item in utterances.numbered():
+            ids.append(item.key)
+            if isinstance(item, Lattice):
+                choice, ranks = choice or has_choice(item), ranks or RANK in item.extras
+        return cls(ids, choice, ranks)
+
+    def warnings(self, name: str, utt2domain: Mapping[str, str]) -> list[str]:
+        """`name` is dev or test."""
+        found = []
+        if not self.has_choice:
+            lost = "nothing can be tuned" if name == "dev" else "no system can change a word"
+            found.append(no_choice_warning(f"the {name} set", lost))
+        if utt2domain and utt2domain.keys().isdisjoint(self.ids):
+            found.append(
+                f"No id of --utt2domain, such as {next(iter(utt2domain))!r}, is in the {name} set, "
+                f"which has {self.ids[0]!r}. Each utterance gets the domain that fits it best."
+            )
+        return found
+
+
 def best_first_pass(
-    dev: UtteranceSet | None, test: UtteranceSet, decoding: Decoding, jobs: int | None
+    dev: UtteranceSet | None,
+    test: UtteranceSet,
+    test_ids: Sequence[str],
+    decoding: Decoding,
+    jobs: int | None,
 ) -> tuple[Trial, list[str]]:
     """The first pass at its best weights, and warnings about the two sets."""
-    test_ids = [item.key for _, item in test.numbered()]
     if test.references:
         refuse_disjoint(test.source.name, test_ids, test.reference_name, test.references)
     if dev is None:
@@ -49,15 +99,22 @@ def best_first_pass(
     refuse_disjoint(dev.source.name, usable, dev.reference_name, dev.references, "--dev-ref")
     # On a small set many points tie, and the usual weights are then the safest.
     usual = pipeline.grid.default_point
+    points = summarize(outcomes, pipeline.grid, dev.references, "present").grid
     best = min(
-        summarize(outcomes, pipeline.grid, dev.references, "present").grid,
+        points,
         key=lambda p: (
             p.counts and p.counts.errors,
             abs(p.lmwt - usual.lmwt) + abs(p.wip - usual.wip),
         ),
     )
     weights = Weights(best.lmwt, best.wip)
-    trial = Trial(FIRST_PASS, first_pass_combination(), weights, False, best.counts)
+    at = points.index(best)
+    errors = {
+        o.key: int(o.decoded.errors[o.decoded.choice[at], :3].sum())
+        for o in outcomes
+        if o.decoded and o.decoded.errors is not None
+    }
+    trial = Trial(FIRST_PASS, first_pass_combination(), weights, False, best.counts, (), errors)
     warnings = shared_utterances(
         {o.key for o in outcomes}, test_ids, dev.references, test.references
     )

@@ -24,7 +24,7 @@ class Example:
     """A dev lattice with its columns, ready to be compared with its reference."""
 
     lattice: Lattice
-    units: UnitLattice
+    units: UnitLattice | None  # None if it is too large to align: it is then only decoded
 
 
 class _Objective:
@@ -40,7 +40,7 @@ class _Objective:
                 [np.concatenate([e.lattice.extras[n] for e in examples]) for n in names]
             )
 
-        self.examples, self.start = examples, start
+        self.units, self.start = [e.units for e in examples if e.units], start
         self.bounds = starts_of(np.array([e.lattice.num_arcs for e in examples])).tolist()
         self.names = [MIXTURE, "words", *(n for n in start.linear if n not in (MIXTURE, "words"))]
         self.probs = np.exp(stacked(list(start.mixture)))
@@ -78,8 +78,8 @@ class _Objective:
         scaled = (self.graph_scale * linear).astype(np.float32)
         costs = self.acoustic - np.einsum("k,ka->a", scaled, self.columns)
         errors, by_cost = 0.0, np.empty_like(costs)
-        for example, begin, end in zip(self.examples, self.bounds, self.bounds[1:], strict=False):
-            value, by_cost[begin:end] = example.units.expected_errors(costs[begin:end])
+        for units, begin, end in zip(self.units, self.bounds, self.bounds[1:], strict=False):
+            value, by_cost[begin:end] = units.expected_errors(costs[begin:end])
             errors += value
         by_linear = -self.graph_scale * np.einsum(
             "ka,a->k", self.columns, by_cost, dtype=np.float64
@@ -94,6 +94,7 @@ class _Objective:
 def tune(
     examples: Sequence[Example], start: Combination, weights: Weights, steps: int
 ) -> Combination:
+    """All examples have their units."""
     from scipy.optimize import minimize
 
     objective = _Objective(examples, start, weights)

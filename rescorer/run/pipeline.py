@@ -9,7 +9,7 @@ import numpy as np
 from rescorer.engine.mbr import confusion_network
 from rescorer.engine.rescoring import Rescored, Rescoring
 from rescorer.engine.rewording import join_pieces
-from rescorer.engine.search import best_strings
+from rescorer.engine.search import best_strings, has_choice
 from rescorer.engine.weights import Grid
 from rescorer.evaluate.error_rate import ErrorRate, align, count_lines, error_rate
 from rescorer.evaluate.oracle import oracle_words
@@ -72,7 +72,7 @@ class Pipeline:
 
     def _process(self, lattice: Lattice, archive: int, earlier: Sequence[Sequence[str]]) -> Outcome:
         reference = self.references.get(lattice.key)
-        oracle = baseline = None
+        oracle = baseline = nearest = None
         if lattice.payload.alternatives and reference is not None and self.rescorer is None:
             return self._process_alternatives(lattice, archive, reference)
         heard = join_pieces(lattice, self.pieces)
@@ -82,8 +82,11 @@ class Pipeline:
         if self.rescorer is not None:
             result = self.rescorer(lattice, self.grid.default_point, earlier)
         decoded = self._decode(join_pieces(result.lattice, self.pieces), self.grid, self.mbr)
+        is_unaligned = False
         if self.oracle and reference is not None:
             nearest = oracle_words(heard, reference, self.normalize)
+            is_unaligned = nearest is None
+        if reference is not None and nearest is not None:
             oracle = error_rate(reference, self.normalize(nearest))
             if not (self.normalize.is_by_word or self.mbr) and decoded.errors is not None:
                 # A rule that spans words may hide the nearest path from the search.
@@ -92,7 +95,7 @@ class Pipeline:
         return Outcome(
             lattice.key, archive, decoded, baseline, oracle, None,
             result.lattice if self.keep_lattices else None, result.approximate,
-            (result.words, result.unknown, result.unexplained),
+            (result.words, result.unknown, result.unexplained), has_choice(lattice), is_unaligned,
         )  # fmt: skip
 
     def _process_alternatives(

@@ -125,6 +125,8 @@ COLUMNS = [
            train=_train_documents),
 ]  # fmt: skip
 NEURAL = Column("neural", "+ neural model", 0.5)
+# Only for lists that are not in order of score. The weights are from tuning on Whisper's.
+PLACE, PER_WORD = Column("rank", NGRAM, 6.0), Column("score per word", NGRAM, 5.0)
 
 
 def model_columns(number: int, name: str = "", models: int = 1) -> tuple[Column, Column]:

@@ -12,8 +12,9 @@ from rescorer.lm.ngram import NgramModel
 from rescorer.lm.storable import OPTIONAL, storable
 from rescorer.support.arrays import Array, Doubles, Ints
 from rescorer.support.errors import usage_error
-from rescorer.system.columns import NEURAL, Rows, available, model_columns
+from rescorer.system.columns import NEURAL, PER_WORD, PLACE, Rows, available, model_columns
 from rescorer.system.combination import MIXTURE, Combination
+from rescorer.system.input_kinds import DESCRIPTIONS, kind_shown_by
 from rescorer.system.parts import HISTORY, Domain
 from rescorer.system.recording import Documents, ExpectedCounts
 from rescorer.text.corpus import Corpus
@@ -53,6 +54,8 @@ class System(BaseModel):
     parts: Mapping[str, Any] = field(default_factory=dict, repr=False, metadata={OPTIONAL: True})
     # How its words are written. A system without one takes words as the recogniser wrote them.
     style: Mapping[str, str] = field(default_factory=dict, metadata={OPTIONAL: True})
+    # The kind of input that it was tuned on, where its weights do not show that.
+    tuned_on: str = field(default="", metadata={OPTIONAL: True})
 
     def __post_init__(self) -> None:
         self.vocabulary: Vocabulary = self.general.ngrams.vocabulary
@@ -68,6 +71,8 @@ class System(BaseModel):
         self.columns(np.ones((1, HISTORY + 1), np.int32), None, None)  # fails on a damaged part
         added = [c for i, _ in enumerate(self.models, 1) for c in model_columns(i)]
         known = {"words", *(c.name for c in (*added, *(c for c, _ in self._available)))} - {MIXTURE}
+        self.has_ranks = PLACE.name in self.guide.linear
+        known |= {PLACE.name, PER_WORD.name} if self.has_ranks else set()
         # The guide picks the paths for the neural model, so it comes before that column.
         later = known if self.neural is None else {*known, NEURAL.name}
         for weights, columns in ((self.guide, known), (self.combination, later)):
@@ -80,6 +85,13 @@ class System(BaseModel):
         too_small = (divisors != 0) & (divisors < 1e-6)
         if too_small.any() or not (np.abs(numbers) < 1e6).all() or self.paths < 1:
             raise ValueError("a weight is out of range")
+        if self.tuned_on and self.tuned_on not in DESCRIPTIONS:
+            raise ValueError("the kind of input is unknown")
+
+    @property
+    def input_kind(self) -> str:
+        """Empty if it is not known."""
+        return self.tuned_on or kind_shown_by(self.guide_lmwt, self.old is not None)
 
     def word_weights(self) -> Array:
         return self.general.unigram

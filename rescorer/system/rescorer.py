@@ -22,7 +22,7 @@ from rescorer.engine.rescoring import (
 from rescorer.engine.search import best_path, posteriors, prune
 from rescorer.engine.viewing import Viewer
 from rescorer.engine.weights import Weights
-from rescorer.lattice import Failure, Lattice, LatticeError
+from rescorer.lattice import RANK, Failure, Lattice, LatticeError
 from rescorer.lm.checks import ModelError, checked_sentence_scores
 from rescorer.support.arrays import Array, Floats
 from rescorer.support.errors import log, usage_error
@@ -30,8 +30,10 @@ from rescorer.support.parallel import ordered_map
 from rescorer.system.columns import NEURAL, model_columns
 from rescorer.system.combination import MIXTURE
 from rescorer.system.histories import distinct_rows, split_by_history
+from rescorer.system.input_kinds import DESCRIPTIONS, kind_of
 from rescorer.system.model import System
 from rescorer.system.parts import HISTORY
+from rescorer.system.ranks import rank_columns
 from rescorer.system.recording import ExpectedCounts
 from rescorer.system.sentence_scores import spread_sentence_scores
 from rescorer.text.case import in_known_case
@@ -97,6 +99,8 @@ class SystemRescorer(Rescoring):
             own = None if style is None else view_of(added.model, case, style.language)
             added.viewer = Viewer(added.model.vocabulary, own, (), pools=False)
         self._may_warn = style is None
+        self._overrules_ranks = not (system.has_ranks or is_first_pass)
+        self._warned: dict[str, object] = {}
         self._utterances: dict[str, _Utterance] = {}
         self._recordings: dict[str, ExpectedCounts] = {}
 
@@ -167,13 +171,15 @@ class SystemRescorer(Rescoring):
         system = self.model
         if not lattice.num_arcs:
             return self._remove(lattice, self._first_pass)
+        self._warn_of_kind(lattice)
         if self._may_warn and lattice.costs == "score":
             self._warn_of_style(lattice)
         name, counts, earlier = self._context(lattice, earlier)
         narrowed = prune(lattice, self._first_pass, max_arcs=_INPUT_ARCS)
-        removed = self._remove(
-            replace(narrowed, extras={**narrowed.extras, "graph": narrowed.graph}), self._first_pass
-        )
+        given = {**narrowed.extras, "graph": narrowed.graph}
+        if system.has_ranks:  # before pooling, which changes the scores
+            given |= rank_columns(narrowed)
+        removed = self._remove(replace(narrowed, extras=given), self._first_pass)
         bare = removed.lattice
         extras = {**bare.extras, "pronunciation": -bare.graph}
         extras["first pass"] = bare.graph - bare.extras["graph"]
@@ -224,6 +230,21 @@ class SystemRescorer(Rescoring):
             int(np.count_nonzero(binding.unknown[counted.word])),
             removed.unexplained,
         )
+
+    def _warn_of_kind(self, lattice: Lattice) -> None:
+        tuned, given = self.model.input_kind, kind_of(lattice.costs)
+        if tuned and given and tuned != given:
+            cause = f"on {DESCRIPTIONS[tuned]}, but the input has {DESCRIPTIONS[given]}"
+        elif self._overrules_ranks and RANK in lattice.extras and lattice.costs == "score":
+            cause = "without ranks, but these lists are not in the order of their scores"
+        else:
+            return
+        mark = object()
+        if self._warned.setdefault(cause, mark) is mark:  # in one step, for threads
+            log.warning(
+                "The system was tuned %s. Its weights do not fit, so it may add errors. "
+                "Run `rescorer auto` on this kind of input.", cause,
+            )  # fmt: skip
 
     def _warn_of_style(self, lattice: Lattice) -> None:
         if is_written(lattice.vocabulary.sample()[1:]):

@@ -154,9 +154,11 @@ def test_leaks_are_announced(tmp_path, cli):
         "--background", DEMO / "background.txt", "--domain", tmp_path / "leaky.txt",
         "-o", tmp_path / "out",
     )  # fmt: skip
-    for text in (run.err, run.out, (tmp_path / "out/report.html").read_text()):
+    kept = [(tmp_path / "out" / name).read_text() for name in ("report.html", "results.json")]
+    for text in (run.err, *kept):
         assert "Dev and test share 50 utterances" in text
         assert "The domain text contains" in text
+    assert (run.err + run.out).count("Dev and test share") == 1
 
 
 def test_a_missing_old_model_is_refused_before_any_work(tmp_path):
