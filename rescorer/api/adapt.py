@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from rescorer.files.output import refuse_overwrite
+from rescorer.formats.columns import Columns
 from rescorer.formats.models.export import export_model
 from rescorer.lm.queries import LanguageModel
 from rescorer.methods.inputs import AdaptationData
@@ -14,7 +15,7 @@ from rescorer.support.arguments import PathLike, as_list
 from rescorer.support.options import F, check_options, options_of, takes_options
 from rescorer.text.sentences import Text
 
-_TEXT_OPTIONS = ("normalize", "language")
+_TEXT_OPTIONS = ("normalize", "language", "column")
 
 
 def _takes_options(function: F) -> F:
@@ -35,6 +36,7 @@ def adapt(
     language: str | None = None,
     case: str = "auto",
     ids: bool | None = None,
+    column: Mapping[str, str] | None = None,
     encoding: str | None = None,
     **options: Any,
 ) -> LanguageModel:
@@ -56,16 +58,18 @@ def adapt(
         >>> model.score("the queen lays eggs") > general.score("the queen lays eggs")
         True
     """
-    text: dict[str, Any] = dict(zip(_TEXT_OPTIONS, (normalize, language), strict=True))
+    text: dict[str, Any] = dict(zip(_TEXT_OPTIONS, (normalize, language, column), strict=True))
     text = {name: value for name, value in text.items() if value is not None}
     options |= {name: text.pop(name) for name in plugin_options(method) if name in text}
+    columns = Columns.of(text.pop("column", None))
     check_options(options_of(adapt), text)
     data = AdaptationData(
-        background, domain, dev, words, utt2doc, case, ids, encoding, output, **text
+        background, domain, dev, words, utt2doc, case, ids, encoding, output, columns, **text
     )
     other_files = [item for value in options.values() for item in as_list(value)]
     refuse_overwrite([output], [*data.files(), *other_files])
     model = run_method(method, data, options)
+    columns.refuse_unused()
     if output is not None:
         export_model(model, output, None, data.symbols, data.dev_text())
     return model

@@ -3,19 +3,24 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import chain
 
+from rescorer.engine.search import best_path
 from rescorer.evaluate.error_rate import error_rate
 from rescorer.evaluate.inflation import inflation_warning
 from rescorer.evaluate.phrases import count_phrases
 from rescorer.evaluate.significance import Comparison, compare_errors
 from rescorer.files.input import Input
-from rescorer.formats.base import FormatOptions
+from rescorer.formats.base import FormatOptions, LatticeFormat
+from rescorer.formats.columns import Columns
 from rescorer.formats.registry import detected
 from rescorer.formats.transcripts.ctm import ctm_transcripts
-from rescorer.formats.transcripts.detect import open_transcripts
+from rescorer.formats.transcripts.detect import open_transcripts, table_by_names
 from rescorer.formats.transcripts.hypotheses import with_known_ids
+from rescorer.lattice import Failure, Lattice
+from rescorer.run.decoding import Decoding
 from rescorer.run.inputs import Table, load_table
-from rescorer.run.pairing import pair_files
+from rescorer.run.pairing import mark_if_paired, pair_files
 from rescorer.run.references import (
     Counting,
     Phrases,
@@ -27,10 +32,13 @@ from rescorer.run.references import (
     load_references,
     refuse_disjoint,
     warn_of,
+    with_silences_settled,
 )
 from rescorer.support.arguments import PathLike, Paths, is_path
 from rescorer.support.errors import log, usage_error
 from rescorer.support.options import takes_options
+
+_LISTS = ("nemo-beams", "moses")
 
 
 @takes_options
@@ -51,6 +59,7 @@ def compare(
     ignore: Paths | None = None,
     mode: str = "all",
     ids: bool | None = None,
+    column: Mapping[str, str] | None = None,
     encoding: str | None = None,
 ) -> Comparison:
     """Says whether two systems' error rates differ by more than chance. The difference is B − A.
@@ -71,7 +80,7 @@ def compare(
     counting = Counting(
         unit, case, ignore, mode, encoding, normalize, language, pieces, optional_words, glm
     )
-    (name, references), *systems = _load(ref, hyp_a, hyp_b, counting, ids)
+    (name, references), *systems = _load(ref, hyp_a, hyp_b, counting, ids, Columns.of(column))
     for label, hypotheses in systems:
         refuse_disjoint(label, hypotheses, name, references)
         counting.warn_of_unpaired(label, hypotheses, references)
@@ -107,7 +116,12 @@ def compare(
 
 
 def _load(
-    ref: References, hyp_a: References, hyp_b: References, counting: Counting, ids: bool | None
+    ref: References,
+    hyp_a: References,
+    hyp_b: References,
+    counting: Counting,
+    ids: bool | None,
+    columns: Columns,
 ) -> list[tuple[str, Transcripts]]:
     """The references and the two systems, each with its name."""
     labels, encoding = ("the references", "system A", "system B"), counting.encoding
@@ -116,22 +130,39 @@ def _load(
             raise usage_error(
                 f"For {label}, give a file or a dictionary from utterance id to text."
             )
-    paired, sources = pair_files(ref, (hyp_a, hyp_b), ids, encoding)
+    paired, sources = pair_files(ref, (hyp_a, hyp_b), ids, encoding, columns)
     files = [open_transcripts(s, encoding) if is_path(s) else s for s in sources]
-    kinds = [
-        detected(file) if isinstance(file, Input) and not os.path.isdir(file.location) else None
-        for file in files
-    ]
-    names = [kind and kind.name for kind in kinds]
-    name, references = load_references(paired, (), encoding)
-    references, segments = cut_by_time(references, ref, names == ["ctm", "ctm"])
-    options = FormatOptions(references=dict(references), segments=segments)
-    loaded = [(name, counting.joined(references))]
-    for label, file, kind in zip(labels[1:], files, names, strict=True):
-        if kind == "ctm":
-            name, hypotheses = file.name, ctm_transcripts(file, options)
+    kinds = [_format_of(file, columns) for file in files]
+    mark_if_paired(ref, files, columns)
+    name, references = load_references(paired, (), encoding, columns)
+    are_timed = all(kind and kind.name == "ctm" for kind in kinds)
+    references, segments = cut_by_time(references, ref, are_timed)
+    options = FormatOptions(columns=columns, references=dict(references), segments=segments)
+    systems = []
+    for label, file, kind in zip(labels[1:], files, kinds, strict=True):
+        if kind and kind.name == "ctm":
+            own_name, hypotheses = file.name, ctm_transcripts(file, options)
+        elif kind and kind.read and (kind.has_columns or kind.name in _LISTS):
+            own_name, hypotheses = file.name, dict(map(_first_choice, kind.read(file, options)))
         else:
-            name, hypotheses = load_references(file, (), encoding)
-        known = with_known_ids(hypotheses, options.known_ids if kind in ("trn", "stm") else ())
-        loaded.append((label if isinstance(file, Mapping) else name, counting.joined(known)))
-    return list(loaded)
+            own_name, hypotheses = load_references(file, (), encoding, columns)
+        hypotheses = with_silences_settled(hypotheses, chain.from_iterable(references.values()))
+        is_nist = kind and kind.name in ("trn", "stm")
+        known = with_known_ids(hypotheses, options.known_ids if is_nist else ())
+        systems.append((label if isinstance(file, Mapping) else own_name, known))
+    columns.refuse_unused()
+    heard = (word for _, system in systems for words in system.values() for word in words)
+    loaded = [(name, with_silences_settled(references, heard)), *systems]
+    return [(label, counting.joined(transcripts)) for label, transcripts in loaded]
+
+
+def _format_of(file: object, columns: Columns) -> LatticeFormat | None:
+    if not isinstance(file, Input) or os.path.isdir(file.location):
+        return None
+    return detected(file) or table_by_names(file, columns)
+
+
+def _first_choice(item: Lattice | Failure) -> tuple[str, list[str]]:
+    if isinstance(item, Failure):
+        raise usage_error(f"Utterance {item.key} failed: {item.reason}.")
+    return item.key, item.words_of(best_path(item, Decoding().point_for(item)))

@@ -6,6 +6,7 @@ from typing import Any
 from rescorer.files.input import Input
 from rescorer.files.output import refuse_overwrite, suffix_of
 from rescorer.formats.base import FormatOptions
+from rescorer.formats.columns import Columns
 from rescorer.formats.models import detect as models
 from rescorer.formats.source import output_files
 from rescorer.lattice import FRAME_SHIFT
@@ -31,6 +32,7 @@ def convert(
     wip: float = 0.0,
     scores: Mapping[str, PathLike] | None = None,
     pieces: str = "keep",
+    column: Mapping[str, str] | None = None,
     encoding: str | None = None,
     input_format: str | None = None,
     frame_shift: float = FRAME_SHIFT,
@@ -51,7 +53,9 @@ def convert(
         >>> rescorer.convert("demo/test/decode", "lists.jsonl", nbest=10)["utterances"]
         50
     """
-    reading = Reading(words, encoding, input_format, frame_shift, allow_commands, scores)
+    reading = Reading(
+        words, encoding, input_format, frame_shift, allow_commands, scores, Columns.of(column)
+    )
     wants_model = to in ("arpa", "carpa", "rescorer") or (
         to is None and suffix_of(output) in _MODEL_SUFFIXES
     )

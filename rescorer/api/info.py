@@ -2,12 +2,14 @@
 
 import os
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from rescorer.files.input import Input
 from rescorer.files.output import open_output, refuse_overwrite
+from rescorer.formats.columns import Columns
 from rescorer.formats.corpus import read_corpus, starts_with_ids
 from rescorer.formats.graphs.dot import format_dot
 from rescorer.formats.models.detect import model_format
@@ -22,7 +24,7 @@ from rescorer.run.inputs import Reading, opened
 from rescorer.run.models import resolve_model
 from rescorer.support import progress
 from rescorer.support.arguments import PathLike
-from rescorer.support.errors import input_error
+from rescorer.support.errors import input_error, log
 from rescorer.support.options import takes_options
 from rescorer.text.case import casing_of
 from rescorer.text.vocabulary import END, UNKNOWN
@@ -37,6 +39,7 @@ def info(
     dot: PathLike | None = None,
     utterance: str | None = None,
     words: PathLike | None = None,
+    column: Mapping[str, str] | None = None,
     encoding: str | None = None,
     input_format: str | None = None,
     frame_shift: float = FRAME_SHIFT,
@@ -55,7 +58,9 @@ def info(
         >>> rescorer.info("demo/test/decode")["kind"]
         'lattices'
     """
-    reading = Reading(words, encoding, input_format, frame_shift, allow_commands)
+    reading = Reading(
+        words, encoding, input_format, frame_shift, allow_commands, columns=Columns.of(column)
+    )
     with opened(input, encoding, input_format) as (file, is_model):
         if is_model and isinstance(file, Input):
             if dot is not None:
@@ -122,6 +127,7 @@ def _describe_utterances(source: Source, key: str | None, dot: PathLike | None) 
         if key is not None and item.key != key:
             continue
         if isinstance(item, Failure):
+            log.warning("Utterance %s failed: %s.", item.key, item.reason)
             failed.append(item.key)
             continue
         first = first or item
@@ -130,6 +136,7 @@ def _describe_utterances(source: Source, key: str | None, dot: PathLike | None) 
         extras |= dict.fromkeys(item.named_extras)
         times = item.state_times()
         seconds += 0.0 if times is None else float(times[-1] - times[0])
+    source.options.columns.refuse_unused()
     if first is None and (dot is not None or not failed):
         cause = (
             "there are no utterances" if key is None else f"there is no usable utterance {key!r}"

@@ -14,6 +14,7 @@ from rescorer.engine import search
 from rescorer.engine.hypotheses import Hypothesis, best_hypotheses, hypothesis_of
 from rescorer.engine.weights import Weights
 from rescorer.files.output import refuse_overwrite
+from rescorer.formats.columns import Columns
 from rescorer.formats.source import Archive, Source, output_files
 from rescorer.lattice import FRAME_SHIFT, Failure, LatticeHolder, utterance_errors
 from rescorer.run.decoding import Decoding
@@ -242,6 +243,7 @@ def read_lattices(
     *inputs: PathLike,
     words: PathLike | None = None,
     pieces: str = "keep",
+    column: Mapping[str, str] | None = None,
     encoding: str | None = None,
     input_format: str | None = None,
     frame_shift: float = FRAME_SHIFT,
@@ -259,7 +261,9 @@ def read_lattices(
         >>> len({lattice.key: lattice.best_path(lmwt=10).text for lattice in lattices})
         50
     """
-    source = Reading(words, encoding, input_format, frame_shift, allow_commands).open(inputs)
+    columns = Columns.of(column)
+    reading = Reading(words, encoding, input_format, frame_shift, allow_commands, columns=columns)
+    source = reading.open(inputs)
 
     def public(item: arrays.Lattice | Failure) -> Lattice:
         if isinstance(item, Failure):
@@ -274,6 +278,7 @@ def read_lattices(
         raise input_error(
             source.name, None, "there are no utterances", "Check that decoding finished"
         )
+    columns.refuse_unused()
     return chain([first], lattices)
 
 

@@ -1,8 +1,9 @@
 """`ppl`."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Literal
 
+from rescorer.formats.columns import Columns
 from rescorer.formats.corpus import name_of, read_corpus, read_vocabulary
 from rescorer.lm.base import WholeSentenceModel
 from rescorer.lm.perplexity import Perplexity, perplexity
@@ -27,6 +28,7 @@ def ppl(
     language: str = "en",
     case: str = "auto",
     ids: bool | None = None,
+    column: Mapping[str, str] | None = None,
     encoding: str | None = None,
 ) -> Perplexity:
     """A model's perplexity on a text. `</s>` counts, and OOVs do not.
@@ -47,11 +49,12 @@ def ppl(
     if vocab is not None and isinstance(loaded, WholeSentenceModel):
         raise usage_error(f"{loaded.name} scores only whole sentences. Leave --vocab out.")
     counted = None if vocab is None else read_vocabulary(vocab, encoding, case)
-    texts = as_texts(text)
+    texts, columns = as_texts(text), Columns.of(column)
     corpus, name = (
-        read_corpus(texts, encoding, case, ids, "text", language),
+        read_corpus(texts, encoding, case, ids, "text", language, columns),
         name_of(texts, "The text"),
     )
+    columns.refuse_unused()
     known = loaded.vocabulary
     # A model of text as it is written, or of any string, is measured on such text.
     if normalize != "none" or not (known is None or is_written(known.sample())):

@@ -8,6 +8,7 @@ from rescorer.engine.rescoring import DEFAULT_PATHS
 from rescorer.engine.weights import Values
 from rescorer.evaluate.inflation import inflation_warning
 from rescorer.evaluate.result import Result
+from rescorer.formats.columns import Columns
 from rescorer.lattice import FRAME_SHIFT, LatticeHolder
 from rescorer.lm.base import BaseModel
 from rescorer.run.batch import run_batch
@@ -53,6 +54,7 @@ def score(
     ignore: Paths | None = None,
     mode: str = "all",
     ids: bool | None = None,
+    column: Mapping[str, str] | None = None,
     encoding: str | None = None,
     input_format: str | None = None,
     frame_shift: float = FRAME_SHIFT,
@@ -73,7 +75,9 @@ def score(
     """
     return run_batch(
         inputs,
-        Reading(words, encoding, input_format, frame_shift, allow_commands, scores),
+        Reading(
+            words, encoding, input_format, frame_shift, allow_commands, scores, Columns.of(column)
+        ),
         Counting(
             unit, case, ignore, mode, encoding, normalize, language, pieces, optional_words, glm,
             keywords,
@@ -121,6 +125,7 @@ def rescore(
     case: str = "auto",
     ignore: Paths | None = None,
     mode: str = "all",
+    column: Mapping[str, str] | None = None,
     encoding: str | None = None,
     input_format: str | None = None,
     frame_shift: float = FRAME_SHIFT,
@@ -149,12 +154,13 @@ def rescore(
     details = {
         "Input": ", ".join(os.fspath(i) if is_path(i) else "lattices in memory" for i in inputs)
     }
+    columns = Columns.of(column, needs_scores=True)
     details["Model"] = _describe(lm)
     if old_lm is not None:
         details["First-pass model"] = _describe(old_lm)
     return run_batch(
         inputs,
-        Reading(words, encoding, input_format, frame_shift, allow_commands, scores),
+        Reading(words, encoding, input_format, frame_shift, allow_commands, scores, columns),
         Counting(
             unit, case, ignore, mode, encoding, normalize, language, pieces, optional_words, glm,
             keywords,

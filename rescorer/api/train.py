@@ -1,6 +1,6 @@
 """`train`."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Literal
@@ -9,7 +9,8 @@ import numpy as np
 
 from rescorer.files.input import Input
 from rescorer.files.output import refuse_overwrite
-from rescorer.formats.corpus import name_of, read_corpus, read_vocabulary, text_files
+from rescorer.formats.columns import Columns
+from rescorer.formats.corpus import ids_among, name_of, read_corpus, read_vocabulary, text_files
 from rescorer.formats.models.detect import write_model
 from rescorer.formats.models.ngram_counts import read_counts
 from rescorer.lm import pruning
@@ -44,6 +45,7 @@ def train(
     language: str = "en",
     case: str = "auto",
     ids: bool | None = None,
+    column: Mapping[str, str] | None = None,
     encoding: str | None = None,
 ) -> LanguageModel:
     """Estimates an n-gram model from text, and writes it if `output` is given.
@@ -85,21 +87,23 @@ def train(
         (f, w) for t, w in zip(texts, factors, strict=True) if is_path(t) for f in text_files(t)
     ]
     refuse_overwrite([output], [*texts, *(file for file, _ in files), words, vocab])
-    table = load_symbols(words, encoding)
+    table, columns = load_symbols(words, encoding), Columns.of(column)
     vocabulary = None if vocab is None else read_vocabulary(vocab, encoding, case)
     if counts:
         inputs = [Input(file, encoding) for file, _ in files]
         counted = read_counts(inputs, [factor for _, factor in files], order, case, vocabulary)
     else:
         known = cache(lambda: shares_in(vocabulary or table or ()))
+        with_ids = ids_among(texts, ids)
 
         def read(group: Sequence[Text]) -> Corpus:
-            written = read_corpus(group, encoding, case, ids, "texts", language)
+            written = read_corpus(group, encoding, case, with_ids, "texts", language, columns)
             return prepared(written, name_of(group, "The text"), normalize, language, case, known)
 
         text = _read_weighted(texts, factors, read)
         counted = count_ngrams(text if vocabulary is None else _over(text, vocabulary, case), order)
         del text
+    columns.refuse_unused()
     model = smooth(counted, smoothing, least)
     del counted
     model = pruning.prune(model, prune)

@@ -63,6 +63,7 @@ class LatticeFormat(NamedTuple):
     one_per_file: bool = False  # whether the files of a folder are utterances, not jobs
     one_best: bool = False  # whether it holds only one hypothesis an utterance
     read_transcripts: Callable[[Input], dict[str, list[str]]] | None = None  # as references
+    has_columns: bool = False  # then it holds references too, and --column applies
     turn: int = 50  # when `detect` is asked: lower is earlier, so lax detectors take a late turn
     lax: bool = False  # whether `detect` may also take sentences or references for this format
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Sequence, Set
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,8 @@ from rescorer.text.vocabulary import Vocabulary, encode, split_words
 if TYPE_CHECKING:
     from rescorer.formats.documents.detect import DocumentFormat
 
+# --ids, or "some" where it is for only those files that may have them.
+Ids = bool | Literal["some"] | None
 _LINE_END = -1
 _TABLES = (".csv", ".tsv", ".json", ".jsonl")
 
@@ -72,7 +74,7 @@ def read_corpus(
     texts: Sequence[Text | Input],
     encoding: str | None = None,
     case: str = "auto",
-    ids: bool | None = None,
+    ids: Ids = None,
     name: str = "text",
     language: str = "en",
     columns: Columns | None = None,
@@ -87,7 +89,7 @@ def read_corpus(
     parts = []
     for is_file, group in groupby(texts, lambda text: is_path(text) or isinstance(text, Input)):
         if is_file:
-            parts.append(_read_files(list(group), encoding, ids))
+            parts.append(_read_files(list(group), encoding, ids, columns or Columns()))
         else:
             parts += [_from_word_lists(text, name) for text in group]
     return Corpus.concatenate([part.folded(case, language) for part in parts])
@@ -110,7 +112,9 @@ def _from_word_lists(text: Any, name: str) -> Corpus:
     return corpus
 
 
-def _read_files(locations: Sequence[Any], encoding: str | None, ids: bool | None) -> Corpus:
+def _read_files(
+    locations: Sequence[Any], encoding: str | None, ids: Ids, columns: Columns
+) -> Corpus:
     files = [
         file
         for location in locations
@@ -119,9 +123,10 @@ def _read_files(locations: Sequence[Any], encoding: str | None, ids: bool | None
     table = _core.WordTable(b"<s>\n</s>\n<S>\n</S>\n")
     read: list[_File] = []
     skipped: list[RescorerError] = []
+    ids = ids_among(files, ids)
     for file in files:
         try:
-            read.append(_read_file(file, table, ids))
+            read.append(_read_file(file, table, _has_ids(file, ids), columns))
         except RescorerError as error:
             if not isinstance(file, FolderInput):
                 raise
@@ -150,9 +155,9 @@ class _File(NamedTuple):
     may_wrap: bool
 
 
-def _read_file(file: Input, table: _core.WordTable, ids: bool | None) -> _File:
-    kind = None if model_format(file) else document_format(file)
-    if kind is not None and kind.name == "table" and ids is not None:
+def _read_file(file: Input, table: _core.WordTable, ids: bool | None, columns: Columns) -> _File:
+    kind = None if model_format(file) else document_format(file, columns)
+    if kind is not None and kind.name == "table" and ids is not None and not columns.named:
         # --ids reads it as transcripts, and --no-ids is for prose that only looks like a table.
         is_prose = not (ids or suffix_of(file.name) in _TABLES)
         kind = None if is_prose or (ids and detected(file)) else kind
@@ -170,11 +175,11 @@ def _read_file(file: Input, table: _core.WordTable, ids: bool | None) -> _File:
     return _File(tokens, gaps, sum(map(len, gaps)), kind.may_wrap if kind else not ids)
 
 
-def document_format(file: Input) -> "DocumentFormat | None":
+def document_format(file: Input, columns: Columns) -> "DocumentFormat | None":
     """The readers are imported only by those who learn from text."""
     from rescorer.formats.documents import detect
 
-    return detect.document_format(file)
+    return detect.document_format(file, columns)
 
 
 def _mark_sentences(ids: Ints, gap: bool) -> tuple[Ints, Ints, bool]:
@@ -209,6 +214,33 @@ def starts_with_ids(file: Input) -> bool:
     )
 
 
+def ids_among(texts: Iterable[object], ids: Ids) -> Ids:
+    """--ids is for all of a run's texts, unless some plainly have ids."""
+    if ids is not True:
+        return ids
+    files = (
+        file for text in texts for file in ([text] if isinstance(text, Input) else _files_in(text))
+    )
+    return "some" if any(map(starts_with_ids, files)) else True
+
+
+def _files_in(text: object) -> list[Input]:
+    """No pipe, which can be opened only once."""
+    is_there = is_path(text) and (os.path.isfile(text) or os.path.isdir(text))
+    return text_inputs(text, None) if is_there else []  # type: ignore[arg-type]
+
+
+def _has_ids(file: Input, ids: Ids) -> bool | None:
+    if ids != "some":
+        return ids
+    from rescorer.formats.transcripts.lines import may_have_ids
+
+    if starts_with_ids(file) or may_have_ids(file):
+        return True
+    log.info("%s has no ids, so it keeps its first words.", file.name)
+    return False
+
+
 def _check_kind(file: Input, ids: bool | None) -> None:
     if model := model_format(file):
         cause = f"this looks like a language model ({model.replace('arpa', 'ARPA')}), not like text"
@@ -216,7 +248,7 @@ def _check_kind(file: Input, ids: bool | None) -> None:
     if ids is not None:
         return
     kind = detected(file)
-    if kind is not None and kind.read_transcripts is None:
+    if kind is not None and kind.read_transcripts is None and not kind.has_columns:
         remedy = "`rescorer convert --to text` takes their best paths"
         raise file.error(None, f"these look like lattices ({kind.name}), not like text", remedy)
     if kind is not None or starts_with_ids(file):

@@ -9,7 +9,11 @@ from rescorer.text.vocabulary import encode, split_words
 Transcripts = dict[str, list[str]]
 
 _SPACES = re.compile(r"[ \t\r\n]+")
-_HEADER = re.compile(r"(utt(erance)?[_-]?)?(id)?[ \t]+(text|transcript(ion)?|words)", re.I)
+_HEADER = re.compile(
+    r"((utt(erance)?[_-]?)?(id)?|key|file(name)?)[ \t]+"
+    r"(text|transcript(ion)?|words|sentence|hyp(othesis)?|ref(erence)?|pred(iction)?)",
+    re.I,
+)
 _DELIMITED = re.compile(r'"?([^\s,;|"]+)"?([,;|])')
 _SCORED_ROW = re.compile(r"[^\s,;]+(?:\t[^\t]* [^\t]*\t|\t[^\t]*\t(?=-)|[,;][^\t]*[,;])-?\d+\.\d+")
 
@@ -31,6 +35,10 @@ def is_note(line: str) -> bool:
     return line[:2] in ("#", "# ", "#\t") or line.startswith(("// ", "```"))
 
 
+def is_header(line: str) -> bool:
+    return _HEADER.fullmatch(line) is not None
+
+
 def head_lines(file: Input, count: int = 200) -> list[str]:
     """The first whole lines that are not blank."""
     lines = file.text_head().split("\n")
@@ -50,7 +58,7 @@ def add_once(table: Transcripts, key: str, words: list[str], file: Input, line: 
 def parse_keyed_lines(file: Input) -> Transcripts:
     table: Transcripts = {}
     for number, line in file.lines():
-        if line and not is_note(line) and (table or not _HEADER.fullmatch(line)):
+        if line and not is_note(line) and (table or not is_header(line)):
             key, *words = split_words(line)
             if key in table:
                 remedy = (

@@ -10,9 +10,10 @@ from rescorer.engine.weights import Weights
 from rescorer.files.input import BytesInput
 from rescorer.formats.base import FormatOptions
 from rescorer.formats.graphs.openfst import format_fst, read_fst
-from rescorer.formats.nbest.columns import Layout, Place, Row
-from rescorer.formats.nbest.json_lists import as_row
 from rescorer.formats.symbols import SymbolTable
+from rescorer.formats.tables.entries import entry_of
+from rescorer.formats.tables.table import Row, Table
+from rescorer.formats.tables.utterances import lists_in
 from rescorer.lattice import Failure, Lattice
 from rescorer.support.errors import import_extra, usage_error
 
@@ -23,16 +24,18 @@ def usable(item: Lattice | Failure) -> Lattice:
     return item
 
 
-def lattice_from_list(hypotheses: Iterable[Any], key: str = "utterance") -> Lattice:
+def lattice_from_list(
+    hypotheses: Iterable[Any], key: str = "utterance", options: FormatOptions | None = None
+) -> Lattice:
     """Each is a text, (text, score), (text, acoustic score, LM score) or a dictionary with the
     fields of JSON Lines. A text may be a list of words."""
     name = "The N-best list"
-    rows: list[tuple[Place, Row]] = [
-        (f"entry {rank}", as_row(item, name, f"entry {rank}"))
+    rows = [
+        Row(f"entry {rank}", 0, {}, entry_of(item, name, f"entry {rank}"), key)
         for rank, item in enumerate(hypotheses, 1)
     ]
-    layout = Layout.of(name, [row for _, row in rows] or [{"text": ""}], ".")
-    return usable(layout.build(key, rows))
+    table = Table(name, rows or [Row(None, 0, {}, None, key)], form="memory")
+    return usable(next(lists_in(table, options or FormatOptions())))
 
 
 def lattice_from_fst(fst: Any, key: str = "utterance", words: SymbolTable | None = None) -> Lattice:

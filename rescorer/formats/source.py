@@ -22,7 +22,7 @@ from rescorer.formats.kaldi.writer import open_archive
 from rescorer.formats.registry import all_formats, format_named
 from rescorer.formats.segments import Segment
 from rescorer.formats.symbols import read_symbols
-from rescorer.formats.transcripts.detect import find_text_files
+from rescorer.formats.transcripts.detect import find_text_files, table_by_names
 from rescorer.lattice import Failure, Lattice
 from rescorer.support.arguments import PathLike
 from rescorer.support.errors import RescorerError, input_error, log, usage_error
@@ -186,14 +186,11 @@ def _archives_of(
         if "ark" in flags and "scp" in flags:
             flags, rest = {"scp"}, rest.partition(",")[2]
         kind = format_named("kaldi-scp") if "scp" in flags else forced or format_named("kaldi")
-        return [
-            Archive(
-                kind, (PermissiveInput if "p" in specifier[0] else Input)(rest, options.encoding)
-            )
-        ]
+        opener = PermissiveInput if "p" in specifier[0] else Input
+        return [Archive(kind, opener(rest, options.encoding))]
     file = location if isinstance(location, Input) else Input(location, options.encoding)
     if file.location == "-" or not os.path.isdir(file.location):
-        return [Archive(forced or _detect(file), file)]
+        return [Archive(forced or _detect(file, options), file)]
     for kind in [forced] if forced else all_formats():
         parts = kind.find_parts(file.path) if kind.find_parts else None
         if parts:
@@ -215,7 +212,7 @@ def _loose_files(
 
     def archives(kind: LatticeFormat | None, paths: Sequence[Path]) -> list[Archive]:
         files = [Input(p, options.encoding, commands=False) for p in paths if p.name != "words.txt"]
-        return [Archive(kind or _detect(file), file) for file in files]
+        return [Archive(kind or _detect(file, options), file) for file in files]
 
     if forced and forced.name not in ("text", "text-dir"):
         return archives(forced, kaldi.find_archives(folder) or files_in(folder))
@@ -237,11 +234,13 @@ def _check_jobs(folder: Path, found: int) -> None:
             )
 
 
-def _detect(file: Input) -> LatticeFormat:
+def _detect(file: Input, options: FormatOptions) -> LatticeFormat:
     if not file.head():
         return format_named("kaldi")  # a job that had no utterances
     file.refuse_foreign(file.head())
     for kind in all_formats():
+        if kind.name == "text" and (named := table_by_names(file, options.columns)):
+            return named
         if kind.detect and kind.detect(file):
             return kind
     raise file.error(

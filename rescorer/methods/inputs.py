@@ -9,6 +9,7 @@ import numpy as np
 
 from rescorer.files.input import Input
 from rescorer.files.specifiers import parse_specifier
+from rescorer.formats.columns import Columns
 from rescorer.formats.corpus import document_format, read_corpus, starts_with_ids, text_inputs
 from rescorer.formats.models.detect import as_ngram, model_format, output_format
 from rescorer.formats.symbols import SymbolTable
@@ -82,7 +83,11 @@ class TextOrModel:
     @property
     def _is_document(self) -> bool:
         """A table of hypotheses that --utt2doc groups is not."""
-        kind = document_format(self.inputs[0]) if os.path.isfile(self.given) else None
+        kind = (
+            document_format(self.inputs[0], self._data.columns)
+            if os.path.isfile(self.given)
+            else None
+        )
         return kind is not None and not (kind.name == "table" and self._data.documents)
 
     @cached_property
@@ -120,12 +125,12 @@ class TextOrModel:
             text = read_corpus([self.given], name=self.option[2:])
         elif self.is_recognised:
             text = unsupervised.read_decoded(
-                self.given, self.inputs, data.symbols, data.documents, data.encoding
+                self.given, self.inputs, data.symbols, data.documents, data.encoding, data.columns
             )
         elif data.has_ids(self) and data.documents:
             text = unsupervised.read_hypotheses(self.inputs, data.documents)
         else:
-            text = read_corpus(self.inputs, ids=data.has_ids(self))
+            text = read_corpus(self.inputs, ids=data.has_ids(self), columns=data.columns)
         if not text.num_words:
             raise input_error(self.name, None, "there are no words", "Give at least one sentence")
         return text
@@ -169,10 +174,11 @@ class AdaptationData:
         ids: bool | None = None,
         encoding: str | None = None,
         output: PathLike | None = None,
+        columns: Columns | None = None,
         normalize: str | None = None,
         language: str = "en",
     ) -> None:
-        self.normalize, self.language = normalize, language
+        self.normalize, self.language, self.columns = normalize, language, columns or Columns()
         self.words, self.utt2doc, self.output = words, utt2doc, output
         # Whether the model will be written in its back-off form.
         self.is_exported = output is not None and output_format(output) != "rescorer"

@@ -14,6 +14,7 @@ from rescorer.engine.mbr import confusion_network
 from rescorer.files.input import Input
 from rescorer.files.specifiers import parse_specifier
 from rescorer.formats.base import FormatOptions
+from rescorer.formats.columns import Columns
 from rescorer.formats.registry import all_formats
 from rescorer.formats.source import open_source
 from rescorer.formats.symbols import SymbolTable
@@ -56,13 +57,16 @@ def read_decoded(
     words: SymbolTable | None,
     documents: Mapping[str, str],
     encoding: str | None,
+    columns: Columns,
 ) -> Corpus:
     is_file = bool(files) and not os.path.isdir(location)
     if is_file and is_ctm(files[0]):
         utterances = list(_read_ctm(files[0]))
     else:
         utterances = list(
-            _decode(files[0] if is_file else location, FormatOptions(words, encoding))
+            _decode(
+                files[0] if is_file else location, FormatOptions(words, encoding, columns=columns)
+            )
         )
     log.info("Adapting to the recogniser's own output: %d utterances.", len(utterances))
     return _corpus(utterances, documents)
@@ -76,6 +80,10 @@ def read_hypotheses(files: Sequence[Input], documents: Mapping[str, str]) -> Cor
 
 def _corpus(utterances: Sequence[_Utterance], documents: Mapping[str, str]) -> Corpus:
     """Utterances that `documents` does not name share one document."""
+    if documents and utterances and not any(key in documents for key, *_ in utterances):
+        log.warning(
+            "--utt2doc has none of the ids, such as %r, so it has no effect.", utterances[0].key
+        )
     groups: dict[str | None, list[list[tuple[str, float]]]] = {}
     for key, words, confidences in utterances:
         pairs = [pair for pair in zip(words, confidences, strict=True) if pair[0] not in _NOT_WORDS]

@@ -50,7 +50,7 @@ def run_batch(
     named = (models.old_lm, models.lm) if models else ()
     paired_ref, paired = ref, inputs
     if models is None and reading.input_format in (None, "text", "jsonl", "tsv", "csv"):
-        paired_ref, paired = pair_inputs(ref, inputs, ids, reading.encoding)
+        paired_ref, paired = pair_inputs(ref, inputs, ids, reading.encoding, reading.columns)
     source = reading.open(paired, named)
     read = [*inputs, *source.inputs, ref, *named, weights_from, *as_list(utt2doc), *also_read]
     refuse_overwrite([*output_files(files.output), *files.single], read + counting.files)
@@ -58,6 +58,7 @@ def run_batch(
         from rescorer.run.weights_from import at_chosen_point
 
         decoding = at_chosen_point(decoding, weights_from, reading.encoding)
+    reading.columns.weighted.update(decoding.extras)
     if scheduler is not None:
         from rescorer.run.cluster.client import Cluster, check_input
 
@@ -68,8 +69,15 @@ def run_batch(
             stack.enter_context(source.rereadable())
         recordings = load_table(utt2doc, reading.encoding)
         utterances = UtteranceSet(
-            source, inputs, paired_ref, counting, recordings, takes_ids=not models
+            source,
+            inputs,
+            paired_ref,
+            counting,
+            recordings,
+            takes_ids=not models,
+            takes_own_references=not models or oracle,
         )
+        reading.columns.refuse_unused()
         refuse_overwrite(files.single, [utterances.reference_name])
         if oracle and not utterances.references:
             raise usage_error("--oracle and --report need references. Give them with --ref.")

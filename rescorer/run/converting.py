@@ -39,6 +39,7 @@ def write_utterances(
             adding = ranking if decoding.lmwt else replace(ranking, lmwt=1.0)
             write(fit(item, ranking, adding), archive)
             count += 1
+        source.options.columns.refuse_unused()
         if not count and not failed:
             cause = "there are no utterances"
             raise input_error(source.name, None, cause, "Check that decoding finished")

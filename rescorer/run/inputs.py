@@ -112,7 +112,7 @@ class Reading:
         if isinstance(given, LatticeHolder):
             return given._lattice
         if isinstance(given, (list, tuple)):
-            return memory.lattice_from_list(given, key)
+            return memory.lattice_from_list(given, key, self.options)
         if meets(given, Fst):
             return memory.lattice_from_fst(given, key, self.options.words)
         if isinstance(given, (bytes, bytearray, memoryview)):

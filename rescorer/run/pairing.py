@@ -1,18 +1,21 @@
 """Finds out how hypotheses go with references that share no ids with them."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from rescorer.files.input import Input
 from rescorer.files.specifiers import parse_specifier
 from rescorer.formats.base import LatticeFormat
+from rescorer.formats.columns import Columns
 from rescorer.formats.kaldi.layout import find_data_directory
 from rescorer.formats.keyed_text import Transcripts
+from rescorer.formats.registry import detected
 from rescorer.formats.segments import Segment, read_data_directory
-from rescorer.formats.source import Archive
+from rescorer.formats.source import Archive, Source
 from rescorer.formats.transcripts import lines
+from rescorer.formats.transcripts.detect import table_by_names
 from rescorer.lattice import Lattice
 from rescorer.support.arguments import is_path
 from rescorer.support.errors import log, usage_error
@@ -30,7 +33,7 @@ def _is_file(given: object) -> bool:
 
 
 def pair_files(
-    ref: Any, hypotheses: Sequence[Any], ids: bool | None, encoding: str | None
+    ref: Any, hypotheses: Sequence[Any], ids: bool | None, encoding: str | None, columns: Columns
 ) -> tuple[Any, list[Any]]:
     """Files of plain lines become `Named`. Others become `Input`, as a pipe opens only once."""
     if ids or not all(map(_is_file, (ref, *hypotheses))):
@@ -38,27 +41,35 @@ def pair_files(
             raise usage_error("--no-ids pairs the lines of files. Give files, and --ref.")
         return ref, list(hypotheses)
     references, *files = (Input(location, encoding) for location in (ref, *hypotheses))
-    if ids is False and not all(map(lines.is_plain, files)) and lines.is_plain(references):
-        return Named(references.name, lines.numbered_lines(references)), files  # as lists are
-    if ids is None and not lines.lack_ids(references, files):
+    is_table = [table_by_names(file, columns) for file in (references, *files)]
+    if ids is None and (any(is_table) or not lines.lack_ids(references, files)):
         return references, files
+    if ids is False:
+        is_line = [
+            not (named or detected(file))
+            for named, file in zip(is_table, (references, *files), strict=True)
+        ]
+        if not is_line[0]:
+            return references, [
+                Named(file.name, lines.numbered_lines(file)) if is_own else file
+                for file, is_own in zip(files, is_line[1:], strict=True)
+            ]
+        if not all(is_line):
+            return Named(references.name, lines.numbered_lines(references)), files  # as lists are
     texts = lines.paired_lines(references, files)
     first, *others = map(Named, (file.name for file in (references, *files)), texts)
     return first, others
 
 
 def pair_inputs(
-    ref: Any, inputs: Sequence[Any], ids: bool | None, encoding: str | None
+    ref: Any, inputs: Sequence[Any], ids: bool | None, encoding: str | None, columns: Columns
 ) -> tuple[Any, Sequence[Any]]:
-    """For `score`, whose one input may also be a table with both sides."""
+    """For `score`, whose one input may be plain lines."""
     if len(inputs) != 1:
         if ids is False:
             raise usage_error("--no-ids pairs the lines of two files. Give one INPUT.")
         return ref, inputs
-    if ref is None and is_path(inputs[0]) and _holds_both_sides(Input(inputs[0], encoding)):
-        log.info("References: %s", inputs[0])
-        return inputs[0], inputs
-    ref, (given,) = pair_files(ref, inputs, ids, encoding)
+    ref, (given,) = pair_files(ref, inputs, ids, encoding, columns)
     if not isinstance(given, Named):
         return ref, [given]
     rows = given.transcripts.items()
@@ -67,12 +78,32 @@ def pair_inputs(
     return ref, [Archive(kind, Input(inputs[0]))]
 
 
-def _holds_both_sides(file: Input) -> bool:
-    if not file.is_file or "\0" in file.text_head():
-        return False
-    from rescorer.formats.documents.records import holds_both_sides
+def own_references(source: Source) -> Named | None:
+    """Of tables or JSON that hold both sides."""
+    if not all(archive.format.has_columns and archive.file.is_file for archive in source.archives):
+        return None
+    from rescorer.formats.tables.opening import open_table
+    from rescorer.formats.tables.roles import has_own_references
+    from rescorer.formats.tables.utterances import references_in
 
-    return holds_both_sides(file)
+    options, references = source.options, Transcripts()
+    for file in (archive.file for archive in source.archives):
+        table = open_table(file, options.columns)
+        if has_own_references(table, options):
+            options.columns.paired.add(os.path.realpath(file.location))
+            references |= references_in(table, options)
+        elif not references:
+            return None
+    log.info("References: %s", source.name)
+    return Named(source.name, references)
+
+
+def mark_if_paired(ref: object, files: Iterable[object], columns: Columns) -> None:
+    """A file that is both the references and hypotheses must have a column for each."""
+    names = [given.location if isinstance(given, Input) else given for given in (ref, *files)]
+    if _is_file(names[0]):
+        own, *others = (os.path.realpath(name) for name in names if is_path(name))
+        columns.paired.update({own}.intersection(others))
 
 
 def find_segments(ref: object, inputs: Sequence[object]) -> tuple[Path | None, list[Segment]]:

@@ -6,6 +6,7 @@ from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from rescorer.files.input import Input
+from rescorer.formats.columns import Columns
 from rescorer.formats.corpus import read_word_list
 from rescorer.formats.kaldi.layout import find_references
 from rescorer.formats.segments import Segment
@@ -28,7 +29,10 @@ _FATES = {"all": "counted as deleted. --mode present leaves such out.", "present
 
 
 def load_references(
-    ref: References | Input | Named | None, inputs: Sequence[object], encoding: str | None
+    ref: References | Input | Named | None,
+    inputs: Sequence[object],
+    encoding: str | None,
+    columns: Columns | None = None,
 ) -> tuple[str, dict[str, list[str]]]:
     """The name and the content of the references. Without `ref`, Kaldi's layout may have some."""
     if isinstance(ref, Named):
@@ -39,7 +43,7 @@ def load_references(
         }
     if ref is not None:
         name = ref.location if isinstance(ref, Input) else os.fspath(ref)
-        return name, read_transcripts(open_transcripts(ref, encoding), encoding, inputs)
+        return name, read_transcripts(open_transcripts(ref, encoding), encoding, inputs, columns)
     found = dict.fromkeys(find_references(Input(i).path) for i in inputs if is_path(i))
     references: dict[str, list[str]] = {}
     for path in filter(None, found):
@@ -52,7 +56,7 @@ def cut_by_time(
     references: dict[str, list[str]], ref: object, has_times: bool
 ) -> tuple[dict[str, list[str]], list[Segment]]:
     """The references for hypotheses with or without times, and the segments to cut those by."""
-    if type(references) is dict:
+    if not hasattr(references, "by_segment"):
         return references, find_segments(ref, ())[1] if has_times else []
     timed: Any = references  # an STM's
     if has_times:
@@ -63,6 +67,11 @@ def cut_by_time(
             "words there count as insertions. Give them as a CTM."
         )
     return references, []
+
+
+def with_silences_settled(references: Any, other_words: Iterable[str]) -> Any:
+    """An MLF's labels of silence are words if the other side has them too."""
+    return references.beside(other_words) if getattr(references, "doubtful", False) else references
 
 
 def load_phrases(

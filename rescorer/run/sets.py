@@ -14,8 +14,15 @@ from rescorer.formats.source import Source
 from rescorer.lattice import Lattice, LatticeError
 from rescorer.run.decoding import Decoding
 from rescorer.run.inputs import has_word_ids, refuse_word_ids
+from rescorer.run.pairing import mark_if_paired, own_references
 from rescorer.run.pipeline import Numbered, Pipeline
-from rescorer.run.references import Counting, cut_by_time, load_phrases, load_references
+from rescorer.run.references import (
+    Counting,
+    cut_by_time,
+    load_phrases,
+    load_references,
+    with_silences_settled,
+)
 from rescorer.support.errors import input_error, log, usage_error
 from rescorer.text.pieces import marks_of, settled
 
@@ -31,11 +38,19 @@ class UtteranceSet:
         counting: Counting,
         recordings: Mapping[str, str],
         takes_ids: bool = False,
+        takes_own_references: bool = False,
     ) -> None:
         """`inputs` are what `source` was opened from. `takes_ids` allows lattices with no symbol
-        table, unless the references are words."""
+        table, unless the references are words. `takes_own_references` is for a table with both
+        sides, and no `ref`."""
         self.source, self.counting, self.recordings = source, counting, recordings
-        self.reference_name, written = load_references(ref, inputs, counting.encoding)
+        columns = source.options.columns
+        if ref is None and ("ref" in columns.named or takes_own_references):
+            ref = own_references(source)
+        mark_if_paired(ref, source.files, columns)
+        self.reference_name, written = load_references(ref, inputs, counting.encoding, columns)
+        if source.is_rereadable:
+            written = with_silences_settled(written, _every_word(source))
         has_times = all(archive.format.name == "ctm" for archive in source.archives)
         written, segments = cut_by_time(written, ref, has_times)
         self.written = references = counting.joined(written)
@@ -103,6 +118,11 @@ class UtteranceSet:
             log.warning("Utterance %s failed: %s.", key, reason)
         if self.references:
             self.counting.warn_of_unpaired(self.source.name, result.hypotheses, self.references)
+        if self.recordings and self.recordings.keys().isdisjoint(result.hypotheses):
+            log.warning(
+                "--utt2doc has none of the ids of %s, such as %r, so it has no effect there.",
+                self.source.name, outcomes[0].key,
+            )  # fmt: skip
         if self.keywords is None:
             return result
         from rescorer.evaluate.keywords import with_keyword_errors
@@ -111,6 +131,12 @@ class UtteranceSet:
 
     def spelling_warning(self, hypotheses: Mapping[str, str]) -> str | None:
         return inflation_warning(self.references, hypotheses, self.normalize)
+
+
+def _every_word(source: Source) -> Iterator[str]:
+    """It reads nothing until it is asked."""
+    for item in source:
+        yield from item.distinct_words() if isinstance(item, Lattice) else ()
 
 
 def _words_in(lattices: Iterable[Lattice]) -> list[str]:

@@ -76,6 +76,10 @@ UTTERANCES = {
     '{"id": "u1",\n "text": "𠮷", "score": -2.5}\n{"id": "u2", "text": "à", "score": -3.5}\n',
     "tsv": "id\ttext\tscore\nu1\tcafé 蜂\t-1.5\nu1\t𠮷\t-2.5\nu2\tà\t-3.5\n",
     "csv": 'id,text,score\nu1,"café,\n蜂",-1.5\nu1,"𠮷 ""b""",-2.5\nu2,à,-3.5\n',
+    "recogs": "u1:\tref=['café', '蜂']\nu1:\thyp=['𠮷']\nu2:\tref=['à']\nu2:\thyp=[]\n",
+    "nemo-beams": "café 蜂\t-1.5\n𠮷\t-2.5\nà b\t-3.5\n\t-4.5\n",
+    "srilm": "NBestList1.0\n(-150) café 蜂\n(-250) 𠮷\n(-350) à\n",
+    "moses": "0 ||| café 蜂 ||| LM0= -1 ||| -1.5\n0 ||| 𠮷 ||| LM0= -2 ||| -2.5\n",
     "mlf": '#!MLF!#\n"*/u1.rec"\n0 100 café -1\n100 200 蜂 -2\n.\n"*/u2.rec"\n0 300 𠮷 -3\n.\n',
     "ctm": ";; note\nr A 0.1 0.25 café 0.9\nr B 0.2 0.3 蜂 0.5\nr A * * <ALT_BEGIN>\n"
     "r A 0.5 0.1 𠮷\nr A * * <ALT>\nr A 0.5 0.1 à\nr A * * <ALT_END>\n",
@@ -115,6 +119,7 @@ def described(lattice):
 def utterances(name, path, encoding):
     location = path / "scp" if name == "kaldi-scp" else path
     source = open_source([location], FormatOptions(encoding=encoding), name)
+    source.expect({"u1": [], "u2": []} if name == "nemo-beams" else {})
     return list(map(described, source))
 
 
@@ -170,6 +175,10 @@ READERS = {
     "phrases": (
         lambda *file: read_phrase_list(Input(*file), lambda word: False),
         "café 蜂\t2.5\n\n𠮷\nà b 3\n",
+    ),
+    "phrases in a table": (
+        lambda *file: read_phrase_list(Input(*file), lambda word: False),
+        "phrase,weight\ncafé 蜂,2.5\n𠮷,\nà 7,3\n",
     ),
     "glm": (
         lambda *file: read_glm(Input(*file)),
@@ -235,7 +244,7 @@ def saved(folder, sample, save):
 
 def test_every_format_has_a_sample():
     assert {kind.name for kind in all_formats(plugins=False) if kind.read} - BINARY == {*UTTERANCES}
-    assert {kind.name for kind in DOCUMENT_FORMATS} - BINARY == {*DOCUMENTS} - {"plain"}
+    assert {kind.name for kind in DOCUMENT_FORMATS} - BINARY == {*DOCUMENTS} - {"plain", "table"}
 
 
 @pytest.mark.parametrize("name", READERS)

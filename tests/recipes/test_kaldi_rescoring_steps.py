@@ -70,7 +70,9 @@ def test_cmd_runs_a_job_for_each_archive(egs, expected):
     (egs / "path.sh").write_text("export PATH=$PWD/utils:$PATH\n")
     (egs / "out").mkdir()
     shutil.copyfile(egs / INPUT / "lat.1.gz", egs / "out/lat.3.gz")  # from an earlier run
+    (egs / INPUT / "frame_subsampling_factor").write_text("3\n")
     step("lmrescore", egs, "--cmd", "queue.pl --mem 4G", "--mode", "3", "--self_loop_scale", "1.0")
+    assert (egs / "out/frame_subsampling_factor").read_text() == "3\n"
     assert errors_in(egs / "out") == expected.errors
     for log in ("log/rescorelm.1.log", "log/rescorelm.2.log", "scoring_kaldi/log/score.log"):
         assert (egs / "out" / log).read_text().startswith("queued with --mem 4G")

@@ -94,6 +94,17 @@ def test_rescore_writes_the_same_lattices_and_maps_one_copy_of_the_model(compare
     assert len(list((tmp_path / "rescorer-cache").glob("*.rescorer"))) == 1
 
 
+def test_the_frame_shift_and_p_reach_the_workers(compare, cluster, decode, tmp_path):
+    for factor in ("1", "3"):  # the second run must not take the kept results
+        (decode / "frame_subsampling_factor").write_text(factor)
+        compare("rescore", "decode", *SCORING, *SWAP, DEMO / "G.fst", "-o", "out/decode")
+    assert (tmp_path / "out/decode/frame_shift").read_text() == "0.03\n"
+    (tmp_path / "cut.ark").write_bytes(b"".join(LATTICES[:2])[:-9])
+    options = {"words": DEMO / "words.txt", "scheduler": cluster.scheduler_address}
+    result = rescorer.score("ark,p:cut.ark", **options)
+    assert len(result.hypotheses) == len(result.failed) == 1
+
+
 def test_a_model_in_memory(cluster, decode, tmp_path, monkeypatch):
     monkeypatch.setenv("RESCORER_CACHE", str(tmp_path / "cache"))
     for model in (rescorer.train(DEMO / "domain.txt", order=2), lambda batch: [0] * len(batch)):

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 from rescorer.files.input import Input
 from rescorer.files.output import suffix_of
+from rescorer.formats.columns import Columns
 from rescorer.formats.documents import office, records, subtitles
 from rescorer.formats.transcripts import stm
 from rescorer.text.markup import html_lines, markdown_lines
@@ -58,9 +60,13 @@ FORMATS = (
     ),
     DocumentFormat("HTML", _is_html, _read_html),
     DocumentFormat("STM", stm.is_stm, _read_stm),
-    DocumentFormat("table", records.is_manifest, records.manifest_lines),
 )
 
 
-def document_format(file: Input) -> DocumentFormat | None:
-    return next((kind for kind in FORMATS if kind.detect(file)), None)
+def document_format(file: Input, columns: Columns) -> DocumentFormat | None:
+    table = DocumentFormat(
+        "table",
+        partial(records.is_manifest, columns=columns),
+        partial(records.manifest_lines, columns=columns),
+    )
+    return next((kind for kind in (*FORMATS, table) if kind.detect(file)), None)

@@ -163,6 +163,8 @@ def _given_lines(given: CtmRecord, words: Sequence[TimedWord], segment: Segment 
         place, offset = [segment.recording, segment.channel], 0.0 if is_placed else segment.start
     if tuple(word.text for word in words) != texts:
         rows = _joined_rows([row for row in rows if not _tag(row)], words)
+    if words and words[0].confidence is not None:  # a decoding is sure of a transcript's words
+        rows = [row if row[5:] or _tag(row) else [*row, "1"] for row in rows]
     lines = (
         [
             *place,

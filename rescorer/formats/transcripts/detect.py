@@ -6,7 +6,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from rescorer.files.input import Input
+from rescorer.files.output import suffix_of
 from rescorer.files.specifiers import parse_specifier
+from rescorer.formats.base import FormatOptions, LatticeFormat
+from rescorer.formats.columns import Columns
 from rescorer.formats.folders import files_in, key_of
 from rescorer.formats.keyed_text import (
     Transcripts,
@@ -17,8 +20,9 @@ from rescorer.formats.keyed_text import (
     parse_keyed_lines,
 )
 from rescorer.formats.models.detect import model_format
-from rescorer.formats.registry import detected
-from rescorer.formats.transcripts.lines import numbered_lines
+from rescorer.formats.registry import detected, format_named
+from rescorer.formats.transcripts.foreign import refuse_foreign
+from rescorer.formats.transcripts.lines import is_plain, may_have_ids, numbered_lines
 from rescorer.support.arguments import PathLike, is_path
 from rescorer.text.vocabulary import split_words
 
@@ -27,19 +31,36 @@ _PLAIN_LINE = re.compile(r"(?=\S*\d)(?!\d{1,4}\s)[\w.-]+(?:[ \t][^\d\t=(){}#,;|\
 _LABEL_LINE = re.compile(r"[0-9]+[ \t]+[0-9]+[ \t]+[^ \t]")
 
 
-def parse_transcripts(file: Input) -> Transcripts:
-    """In any format that can hold references; failing that, as Kaldi's `text`."""
-    if all(map(_PLAIN_LINE.fullmatch, head_lines(file, 30))):  # spares importing the formats
-        return parse_keyed_lines(file)
+def parse_transcripts(file: Input, columns: Columns | None = None) -> Transcripts:
+    """In any format that can hold references, or as Kaldi's `text` if nothing speaks against it."""
+    columns = columns or Columns()
+    if not columns.named and all(map(_PLAIN_LINE.fullmatch, head_lines(file, 30))):
+        return parse_keyed_lines(file)  # which spares importing the formats
     if model_format(file):
         raise file.error(None, "this looks like a language model", "Models go to --lm or --old-lm")
-    kind = detected(file)
+    kind = detected(file) or table_by_names(file, columns)
+    if kind and kind.has_columns:
+        from rescorer.formats.tables.opening import open_table
+        from rescorer.formats.tables.utterances import references_in
+
+        return references_in(open_table(file, columns), FormatOptions(columns=columns))
     if kind is None:
+        refuse_foreign(file)
         return parse_id_and_text(file)
     if kind.read_transcripts is None:
         remedy = "Lattices are the INPUT; `rescorer convert --to text` takes their best paths"
         raise file.error(None, "these look like lattices, not like transcripts", remedy)
     return kind.read_transcripts(file)
+
+
+def table_by_names(file: Input, columns: Columns) -> LatticeFormat | None:
+    """The format of a table that may be known as one only by the names that --column gives."""
+    if not columns.named:
+        return None
+    from rescorer.formats.tables.header import find_header
+
+    header = find_header(file, columns.named.values())
+    return format_named("tsv" if header.delimiter == "\t" else "csv") if header else None
 
 
 def find_text_files(folder: Path) -> list[Path]:
@@ -58,13 +79,15 @@ def parse_own_file(file: Input) -> Transcripts:
     return {key_of(file): split_words(" ".join(lines))}
 
 
-def _parse_folder(folder: Path, encoding: str | None) -> Transcripts:
+def _parse_folder(folder: Path, encoding: str | None, columns: Columns | None) -> Transcripts:
     if (folder / "text").is_file():  # a data directory of Kaldi's
         return parse_transcripts(Input(folder / "text", encoding))
     transcripts: Transcripts = {}
     for path in find_text_files(folder) or files_in(folder):
         file = Input(path, encoding, commands=False)
-        for key, words in parse_own_file(file).items():
+        is_json = suffix_of(path) in (".json", ".jsonl")
+        own = parse_transcripts(file, columns) if is_json else parse_own_file(file)
+        for key, words in own.items():
             add_once(transcripts, key, words, file, 1)
     return transcripts
 
@@ -74,6 +97,8 @@ def _goes_by_line(file: Input, inputs: Iterable[object]) -> bool:
     names = (i.location if isinstance(i, Input) else i for i in inputs)
     paths = [name for name in names if is_path(name) and os.path.isfile(name)]
     lattices = Input(paths[0]) if paths else None
+    if lattices and re.match(r"\s*0[ \t]+\|\|\|", lattices.text_head()):  # Moses's lists
+        return is_plain(file) and not may_have_ids(file)
     if not (lattices and lattices.text_head().lstrip().startswith("(")):
         return False
     from rescorer.formats.graphs import plf
@@ -92,16 +117,19 @@ def open_transcripts(location: PathLike | Input, encoding: str | None) -> Input:
 
 
 def read_transcripts(
-    location: PathLike | Input, encoding: str | None = None, inputs: Iterable[object] = ()
+    location: PathLike | Input,
+    encoding: str | None = None,
+    inputs: Iterable[object] = (),
+    columns: Columns | None = None,
 ) -> Transcripts:
-    """A file or a folder. For `inputs` in PLF, which has no ids, lines may have none either."""
+    """A file or a folder. For `inputs` that are only numbered, lines may have no ids."""
     file = open_transcripts(location, encoding)
     if file.location != "-" and os.path.isdir(file.location):
-        transcripts = _parse_folder(file.path, encoding)
+        transcripts = _parse_folder(file.path, encoding, columns)
     elif _goes_by_line(file, inputs):
         transcripts = numbered_lines(file)
     else:
-        transcripts = parse_transcripts(file)
+        transcripts = parse_transcripts(file, columns)
     if not transcripts:
         raise file.error(None, "it is empty", "Give an utterance id and its words on each line")
     return transcripts

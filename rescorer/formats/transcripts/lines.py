@@ -7,6 +7,7 @@ from rescorer.files.input import Input
 from rescorer.formats.keyed_text import Transcripts, head_lines, is_note
 from rescorer.formats.models.detect import model_format
 from rescorer.formats.registry import detected
+from rescorer.formats.transcripts.foreign import is_foreign
 from rescorer.support.errors import log
 from rescorer.text.style import opens_sentence
 from rescorer.text.vocabulary import split_words
@@ -34,7 +35,14 @@ def _look_like_ids(starts: Sequence[str]) -> bool:
 
 def is_plain(file: Input) -> bool:
     """Whether it is text in none of the formats."""
-    return "\0" not in file.text_head() and not model_format(file) and detected(file) is None
+    if "\0" in file.text_head() or model_format(file) or detected(file):
+        return False
+    return not is_foreign(file)
+
+
+def may_have_ids(file: Input) -> bool:
+    starts = [start for start, _ in _rows(file)]
+    return bool(starts) and (_look_like_ids(starts) or detected(file) is not None)
 
 
 def lack_ids(references: Input, hypotheses: Sequence[Input]) -> bool:

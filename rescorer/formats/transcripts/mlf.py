@@ -1,7 +1,8 @@
 """HTK's master label files, and the lines of its label files."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from rescorer.files.input import Input
@@ -10,9 +11,11 @@ from rescorer.formats.graphs import htk
 from rescorer.formats.keyed_text import Transcripts, add_once
 from rescorer.formats.lists import Hypothesis, list_of, ranked_paths, timed_lattice, timed_words
 from rescorer.lattice import Failure, Lattice, TimedWord
+from rescorer.text.case import caseless
 from rescorer.text.vocabulary import EPSILON, encode
 
 HEADER = "#!MLF!#"
+SILENCES = ("SIL", "sil", "sp")
 _TICKS = 10_000_000  # a second
 _FIELD = re.compile(r""""((?:[^"\\]|\\.)*)"(?![^ \t])|((?:\\.|[^ \t])+)""")
 _TIME = re.compile(r"[0-9]{1,18}(?:\.[0-9]*)?")
@@ -24,13 +27,20 @@ class Alternative(NamedTuple):
     score: float
 
 
+class _Silence(str):
+    """A label of silence that no escape has made a word."""
+
+
 def is_mlf(file: Input) -> bool:
     return file.text_head().lstrip().startswith(HEADER)
 
 
-def parse_labels(lines: Iterable[str], encoding: str | None = None) -> Alternative:
+def parse_labels(
+    lines: Iterable[str], encoding: str | None = None, kept: Collection[str] = ()
+) -> Alternative:
     """A line is `[START [END]] NAME [SCORE] [NAME [SCORE]]...`. Where a line has several names,
-    they are states, phones and words, and only the words are kept."""
+    they are states, phones and words, and only the words are kept. `kept` are labels of silence
+    that are words here."""
     rows = []
     for line in lines:
         fields = [quoted or plain for quoted, plain in _FIELD.findall(line)]
@@ -45,7 +55,8 @@ def parse_labels(lines: Iterable[str], encoding: str | None = None) -> Alternati
     for times, names, _ in rows:
         start, end = (times[0], times[-1]) if times else (None, None)
         if len(names) == levels:
-            words.append(TimedWord(htk.read_word(names[-1], encoding), start, end))
+            word = _Silence(names[-1]) if names[-1] in kept else htk.read_word(names[-1], encoding)
+            words.append(TimedWord(word, start, end))
         elif words and names[0] not in ("sp", "sil"):
             words[-1] = words[-1]._replace(end=end)
     return Alternative([w for w in words if w.text != EPSILON], sum(row[2] for row in rows))
@@ -59,7 +70,7 @@ def _key(pattern: str) -> str:
     return name.rpartition(".")[0] or name
 
 
-def parse_mlf(file: Input) -> Iterator[tuple[int, str, list[Alternative]]]:
+def parse_mlf(file: Input, kept: Collection[str]) -> Iterator[tuple[int, str, list[Alternative]]]:
     """Each utterance's line, its id, and its transcriptions, which `///` separates."""
     key, first = None, 0
     groups: list[list[str]] = []
@@ -72,7 +83,7 @@ def parse_mlf(file: Input) -> Iterator[tuple[int, str, list[Alternative]]]:
                 raise file.error(number, cause, "Give the folder of label files instead")
             key, first, groups = _key(line), number, [[]]
         elif line == ".":
-            yield first, key, [parse_labels(group, file.encoding) for group in groups]
+            yield first, key, [parse_labels(group, file.encoding, kept) for group in groups]
             key = None
         elif line == "///":
             groups.append([])
@@ -100,15 +111,38 @@ def mlf_record(key: str, alternatives: Iterable[Sequence[TimedWord]]) -> str:
     return f'"*/{name}.lab"\n' + "///\n".join(labels) + ".\n"
 
 
+class Labelled(dict[str, list[str]]):
+    """Transcripts without their silences, whose labels may turn out to be words."""
+
+    def __init__(self, whole: Transcripts, kept: Collection[str] = ()) -> None:
+        super().__init__(
+            (key, [str(w) for w in words if w in kept or not isinstance(w, _Silence)])
+            for key, words in whole.items()
+        )
+        self._whole = whole
+        self.doubtful = any(len(self[key]) < len(words) for key, words in whole.items())
+
+    def beside(self, other_words: Iterable[str]) -> Transcripts:
+        return Labelled(self._whole, _also_words(other_words))
+
+
+def _also_words(other_words: Iterable[str]) -> list[str]:
+    """A label of silence is a word if the other side has it too, as Czech has "sil"."""
+    spoken = set(map(caseless, set(other_words)))
+    return [label for label in SILENCES if caseless(label) in spoken]
+
+
 def _read_references(file: Input) -> Transcripts:
     transcripts: Transcripts = {}
-    for line, key, (first, *_) in parse_mlf(file):
+    for line, key, (first, *_) in parse_mlf(file, SILENCES):
         add_once(transcripts, key, [word.text for word in first.words], file, line)
-    return transcripts
+    return Labelled(transcripts)
 
 
 def _read_mlf(file: Input, options: FormatOptions) -> Iterator[Lattice | Failure]:
-    for _, key, alternatives in parse_mlf(file):
+    for _, key, alternatives in parse_mlf(
+        file, _also_words(chain.from_iterable(options.references.values()))
+    ):
         if len(alternatives) == 1:
             yield timed_lattice(key, alternatives[0].words)
             continue
@@ -117,7 +151,7 @@ def _read_mlf(file: Input, options: FormatOptions) -> Iterator[Lattice | Failure
             Hypothesis([word.text for word in words], -score if scored else rank)
             for rank, (words, score) in enumerate(alternatives)
         ]
-        yield list_of(file.name, key, hypotheses, "score")
+        yield list_of(file.name, key, hypotheses, "score", ranked=True)
 
 
 def _format_mlf(listed: Lattice) -> bytes:

@@ -128,7 +128,7 @@ def _choose_histories(
     ref: References | None,
     old_lm: Any,
 ) -> Mapping[str, float]:
-    source = Reading(data.words, data.encoding).open(inputs, [old_lm])
+    source = Reading(data.words, data.encoding, columns=data.columns).open(inputs, [old_lm])
     dev = UtteranceSet(
         source, inputs, ref, Counting(case=data.case, encoding=data.encoding, pieces="keep"), {}
     )

@@ -142,7 +142,9 @@ def _read_tree(data: AdaptationData) -> Texts:
                 raise usage_error(f"{file}: another domain or group has its name. Rename one.")
             if is_tree:
                 try:
-                    text = read_corpus([file], data.encoding, ids=data.has_ids(item))
+                    text = read_corpus(
+                        [file], data.encoding, ids=data.has_ids(item), columns=data.columns
+                    )
                 except RescorerError as error:
                     log.warning("Skipped %s", with_flags(error))
                     continue

@@ -168,3 +168,8 @@ def test_an_scp_into_a_compressed_archive_is_only_for_us(cli):
     assert "Kaldi cannot read z.scp" in cli("convert", "t.ark", "ark,scp:z.ark.gz,z.scp").err
     assert list(read("scp:z.scp")) == list("uvw")
     assert "Warning" not in cli("convert", "t.ark", "ark,scp:b.ark,b.scp").err
+
+
+def test_the_figures_make_way_for_a_specifier(cli):
+    done = cli("score", "t.ark", "--hyp", "ark,t:-", "--ref", put(Path("ref"), HYPOTHESES))
+    assert done.out == HYPOTHESES and "WER" in done.err

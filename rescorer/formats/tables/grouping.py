@@ -1,0 +1,138 @@
+"""Rows as utterances. An utterance has parts that follow one another, and a part has rivals."""
+
+import re
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
+
+from rescorer.formats.tables.names import plain_name
+from rescorer.formats.tables.roles import Roles
+from rescorer.formats.tables.table import Row, are_rivals, named, text_in
+from rescorer.support.errors import input_error
+from rescorer.text.likeness import are_alike
+from rescorer.text.numbers import parse_number
+from rescorer.text.sentences import clean_text
+
+Part = list[Row]
+_CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):(\d\d(?:[.,]\d+)?)")
+
+
+def utterances_of(roles: Roles) -> dict[str, list[Part]]:
+    groups = _by_id(roles)
+    utterances: dict[str, list[Part]] = {}
+    is_cut = False
+    for key, rows in groups.items():
+        channels = dict.fromkeys(row.channel for row in rows if row.entry)
+        for channel in channels if len(channels) > 1 else [None]:
+            own = rows if channel is None else [row for row in rows if row.channel == channel]
+            parts = _parts(roles, key, own) if own[1:] else [own]
+            is_cut |= len(parts) > 1
+            utterances |= _named(roles, key if channel is None else f"{key}-{channel}", parts)
+    if is_cut:
+        is_joined = any(parts[1:] for parts in utterances.values())
+        fate = "joined in order" if is_joined else "utterances, with ids such as ID@START"
+        roles.notes.append(f"The segments of a recording are {fate}.")
+    return utterances
+
+
+def _by_id(roles: Roles) -> dict[str, list[Row]]:
+    table, column, known = roles.table, roles["id"], roles.options.known_ids
+    # References from a data frame count from 0.
+    first = int(not ("0" in known and str(len(known)) not in known))
+    groups: dict[str, list[Row]] = {}
+    for row in table.rows():
+        if column is not None:
+            key = column.of(row)
+            if not isinstance(key, (str, int)) or key == "":
+                cause, remedy = f"the {column.name} is empty", "Give each row its utterance's id"
+                raise input_error(table.name, row.place, cause, remedy)
+            key = clean_text(str(key))
+        elif row.key is not None:
+            key = row.key
+        else:
+            key = table.file_key if roles.is_one_recording else str(row.number + first)
+        groups.setdefault(key, []).append(row)
+    return groups
+
+
+def _seconds(value: Any) -> float | None:
+    if isinstance(value, str) and (clock := _CLOCK.fullmatch(value)):
+        return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
+    return parse_number(value.removesuffix("s") if isinstance(value, str) else value)
+
+
+def _time(roles: Roles, role: str, row: Row) -> float | None:
+    column = roles[role]
+    return None if column is None else _seconds(column.of(row))
+
+
+def _parts(roles: Roles, key: str, rows: list[Row]) -> list[Part]:
+    table, speaker = roles.table, roles["speaker"]
+    starts = [_time(roles, "start", row) for row in rows]
+    is_timed = None not in starts and len(set(starts)) > 1
+    if is_timed and not table.is_nested and _share_a_stretch(roles, rows):
+        return [rows]
+    if is_timed:
+        rows = [row for _, row in sorted(zip(starts, rows, strict=True), key=lambda p: p[0] or 0)]
+    if table.is_nested:
+        numbers = {row.number for row in rows}
+        is_flat = all(row.entry is row.record for row in rows)
+        if len(numbers) > 1 and not (is_timed or is_flat or roles.is_one_recording):
+            place = next(row.place for row in rows if row.number != rows[0].number)
+            cause = f"the id {key!r} occurs twice"
+            raise input_error(table.name, place, cause, "Give each utterance once")
+        return [list(part) for _, part in groupby(rows, lambda row: (row.number, row.part))]
+    if _each_row_follows(roles, is_timed):
+        return [[row] for row in rows]
+    parts: dict[object, Part] = {}
+    for row in rows:
+        who = str(speaker.of(row)) if speaker and None not in starts else None
+        parts.setdefault((_time(roles, "start", row) if is_timed else None, who), []).append(row)
+    return list(parts.values())
+
+
+def _each_row_follows(roles: Roles, is_timed: bool) -> bool:
+    table, text = roles.table, roles["text"] or roles["ref"]
+    is_scored = bool(roles["rank"] or named(table.inner, "rank", "total", "acoustic"))
+    if table.conventions.is_stream:
+        return not (roles["rank"] or named(table.inner, "rank"))
+    if not roles.is_one_recording or is_timed or table.form == "document" or text is None:
+        return False
+    return not (is_scored and are_rivals([range(len(table.sample))], text))
+
+
+def _share_a_stretch(roles: Roles, rows: Sequence[Row]) -> bool:
+    """Rivals may each have the times of their own first and last words."""
+    text, speaker = roles["text"] or roles["ref"], roles["speaker"]
+    if text is None or (speaker and len({str(speaker.of(row)) for row in rows}) > 1):
+        return False
+    spans = []
+    for row in rows:
+        start, length = _time(roles, "start", row) or 0, _time(roles, "duration", row)
+        spans.append((start, _time(roles, "end", row) if length is None else start + length))
+    if all(end is not None for _, end in spans):
+        shared = min(end or 0 for _, end in spans) - max(start for start, _ in spans)
+        is_together = shared > 0.5 * min((end or 0) - start for start, end in spans)
+    else:
+        is_together = bool(named(roles.table.inner, "rank", "total", "acoustic"))
+        is_together &= max(spans)[0] - min(spans)[0] < 1  # second
+    texts = [text_in(text.of(row)) or "" for row in rows]
+    is_scored = bool(named(roles.table.inner, "rank", "total", "acoustic"))
+    return is_together and (is_scored or are_alike((texts[0], other) for other in texts[1:]))
+
+
+def _named(roles: Roles, key: str, parts: list[Part]) -> dict[str, list[Part]]:
+    """Segments are utterances of their own in a manifest, and where each has its reference."""
+    known, column = roles.options.known_ids, roles["id"]
+    if roles["start"] is None or key in known:
+        return {key: parts}
+    starts = [_time(roles, "start", part[0]) for part in parts]
+    if None in starts or len(set(starts)) < len(starts):
+        return {key: parts}
+    apart = {f"{key}@{(start or 0):.3f}".rstrip("0").rstrip("."): [part]
+             for start, part in zip(starts, parts, strict=True)}  # fmt: skip
+    is_manifest = column is not None and plain_name(column.name) == "audiofilepath"
+    is_paired = roles["text"] is not None and roles["ref"] is not None
+    if any(name in known for name in apart) or (parts[1:] and (is_manifest or is_paired)):
+        return apart
+    return {key: parts}

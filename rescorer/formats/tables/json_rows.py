@@ -1,0 +1,205 @@
+"""JSON Lines, or one JSON document, as rows."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain, islice
+from typing import Any, NamedTuple
+
+from rescorer.files.input import Input
+from rescorer.formats.columns import Columns
+from rescorer.formats.folders import key_of
+from rescorer.formats.tables import entries
+from rescorer.formats.tables.names import find_name, spells_out
+from rescorer.formats.tables.table import Conventions, Row, Table
+from rescorer.formats.tables.tools import REPLIES, Reply, at, is_interim
+from rescorer.text.numbers import parse_number
+from rescorer.text.sentences import clean_text
+from rescorer.text.vocabulary import decode
+
+# Python's own print of a dictionary is taken too, to be refused as JSON that it is not.
+_START = re.compile(
+    r"""(?:\[\s*)*\{\s*(?:"[^"\n]*"|'[^'\n]*')\s*:|(?:\[\s*)+"[^"\n]*"\s*[,\]]"""
+    r"""|(?:\[\s*){2,}-?\d[-+.\de]*\s*,|(?:\{\s*\}|\[\s*\])\s*$"""
+)
+_BLANK = re.compile(r"\s*(?:(?://|#|```)[^\n]*\s*)*")  # with comments, and fences from Markdown
+_WRAPPERS = ("utts", "utterances", "results", "data")
+_SHAPE_SAMPLE = 20  # records
+_REMEDY = 'Give objects such as {"id": "u1", "hypotheses": [{"text": "a b", "score": -4.1}]}'
+
+
+class _Record(NamedTuple):
+    line: int
+    key: str | None
+    value: Any
+
+
+def is_json(file: Input) -> bool:
+    head = file.text_head()
+    return _START.match(head, _skip_blank(head, 0)) is not None
+
+
+def _skip_blank(text: str, at: int) -> int:
+    match = _BLANK.match(text, at)
+    return match.end() if match else at
+
+
+def json_values(file: Input) -> Iterator[tuple[int, Any]]:
+    """Each JSON value with its line. A value may run over many lines."""
+    text, decoder, line, at = decode(file.text()), json.JSONDecoder(strict=False), 1, 0
+    while (start := _skip_blank(text, at)) < len(text):
+        line += text.count("\n", at, start)
+        try:
+            value, at = decoder.raw_decode(text, start)
+        except (ValueError, RecursionError) as error:
+            cause = f"this is not JSON ({getattr(error, 'msg', 'it is too deep or too long')})"
+            is_legacy = re.search("[\udc80-\udcff]", text[start : start + 100_000])
+            remedy = (
+                "It is not UTF-8, so name its encoding with --encoding" if is_legacy else _REMEDY
+            )
+            raise file.error(getattr(error, "lineno", line), cause, remedy) from None
+        yield line, value
+        line += text.count("\n", start, at)
+
+
+def _reply_of(records: Iterable[Any]) -> Reply | None:
+    # A map from thousands of ids is no reply, and would be slow to search.
+    small = [record for record in records if isinstance(record, dict) and len(record) < 100]
+    return next((reply for reply in REPLIES if any(map(reply.fits, small))), None)
+
+
+def _by_row(value: dict[str, Any]) -> list[dict[str, Any]] | None:
+    """The rows of a data frame or a data set that was saved column by column."""
+    names, rows = value.get("columns"), value.get("data")
+    if isinstance(names, list) and isinstance(rows, list):
+        if all(isinstance(row, list) and len(row) == len(names) for row in rows):
+            return [dict(zip(map(str, names), row, strict=True)) for row in rows]
+        return None
+    columns = list(value.values())
+    if not columns or not all(isinstance(c, (list, dict)) and c for c in columns):
+        return None
+    if len({tuple(c) if isinstance(c, dict) else len(c) for c in columns}) > 1:
+        return None
+    cells = [list(c.values()) if isinstance(c, dict) else c for c in columns]
+    sides = [cell for name, cell in zip(value, cells, strict=True) if spells_out(name, "ref")]
+    has_sentences = any(isinstance(text, str) and " " in text for side in sides for text in side)
+    if not (find_name(value, "id") or (has_sentences and columns[1:])):
+        return None
+    return [dict(zip(value, row, strict=True)) for row in zip(*cells, strict=True)]
+
+
+def _unwrapped(value: Any) -> list[Any]:
+    if isinstance(value, dict) and (rows := _by_row(value)):
+        return rows
+    if isinstance(value, dict) and not find_name(value, "text", "words"):
+        inner = [value[name] for name in _WRAPPERS if isinstance(value.get(name), (list, dict))]
+        if inner and not _reply_of([value]):
+            value = inner[0]
+    return value if isinstance(value, list) else [value]
+
+
+def _is_map(value: Any, given: Mapping[str, str], shared: set[str]) -> bool:
+    """Whether its names are ids. `shared` are names that other records have too."""
+    if not isinstance(value, dict) or not shared.isdisjoint(value):
+        return False
+    return not (
+        isinstance(value.get(find_name(value, "id") or ""), (str, int))
+        or find_name(value, "text", "words", "ref")
+        or isinstance(value.get(find_name(value, "prose") or ""), str)
+        or entries.usual_list(value)
+        or any(name.partition(".")[0] in value for name in given.values())
+        or _reply_of([value])
+    )
+
+
+def _records(values: Iterable[tuple[int, Any]], given: Mapping[str, str]) -> Iterator[_Record]:
+    items = ((line, item) for line, value in values for item in _unwrapped(value))
+    first = list(islice(items, _SHAPE_SAMPLE))
+    counts = Counter(name for _, item in first if isinstance(item, dict) for name in item)
+    shared = {name for name, count in counts.items() if count > 1}
+    for line, item in chain(first, items):
+        if _is_map(item, given, shared):
+            yield from (_Record(line, clean_text(key), value) for key, value in item.items())
+        else:
+            yield _Record(line, None, item)
+
+
+def _place(record: _Record, cells: Mapping[str, Any]) -> int | str:
+    key = record.key or cells.get(find_name(cells, "id") or "")
+    return f"line {record.line}, utterance {key}" if isinstance(key, (str, int)) else record.line
+
+
+def _rows(file: Input, number: int, record: _Record, field: str | None) -> list[Row]:
+    """`field` holds the hypotheses, if it is not None. A usual name does, if it is."""
+    line, key, value = record
+    if not isinstance(value, (str, list, dict)):
+        raise file.error(line, f"{str(value)[:40]!r} is not an utterance", _REMEDY)
+    place = _place(record, value if isinstance(value, dict) else {})
+    if key is None and (isinstance(value, str) or entries.is_entry(value)):
+        entry = entries.entry_of(value, file.name, place)
+        return [Row(place, number, entry, entry)]
+    if not isinstance(value, dict):
+        value, field = {"": value if isinstance(value, list) else [value]}, ""
+    name = entries.usual_list(value) if field is None else field
+    if name is not None and isinstance(items := value.get(name), (list, dict)):
+        if isinstance(items, dict):
+            is_one = not isinstance(items.get(find_name(items, "text", "words") or "", []), list)
+            items = [items] if is_one else list(items.values())
+        items = [items] if entries.is_entry(items) and len(items) > 1 else items
+        found = [entries.entry_of(item, file.name, place) for item in items]
+        listed = entries.with_scores_beside(found, value, [name], file.name, place)
+        cells = entries.cells_of({n: v for n, v in value.items() if n != name})
+    elif field is None and (listed := entries.numbered_entries(value, file.name, place)):
+        cells = entries.cells_of({n: v for n, v in value.items() if not n[-1:].isdigit()})
+    else:
+        cells = entries.entry_of(value, file.name, place)
+        return [Row(place, number, cells, cells, key)]
+    return [Row(place, number, cells, entry, key) for entry in listed or [None]]  # type: ignore[list-item]
+
+
+def _reply_rows(file: Input, number: int, record: _Record, reply: Reply) -> Iterator[Row]:
+    line, key, value = record
+    if not isinstance(value, dict):
+        raise file.error(line, f"{str(value)[:40]!r} is not a reply of {reply.tool}", _REMEDY)
+    if is_interim(value):
+        return
+    place, cells = _place(record, value), entries.cells_of(value)
+    parts = [p for p in at(value, reply.parts) if isinstance(p, dict) and not is_interim(p)]
+    if reply.start:
+        parts.sort(key=lambda part: parse_number(_first(part, reply.start)) or 0)
+    text = reply.conventions.roles.get("text")
+    for index, part in enumerate(parts):
+        items = [item for path in reply.rivals.split() or "&" for item in at(part, path)]
+        found = [entries.entry_of(item, file.name, place) for item in items]
+        if all(isinstance(item, str) for item in items):
+            entries.with_scores_beside(found, part, [reply.rivals], file.name, place)
+        channel = index + 1 if reply.channel == "#" else _first(part, reply.channel)
+        for entry in [e for e in found if not text or at(e, text, whole=True)] or [None]:  # type: ignore[list-item]
+            yield Row(place, number, cells, entry, key, index, str(channel))
+    if not parts:
+        yield Row(place, number, cells, None, key)
+
+
+def _first(part: Any, path: str) -> Any:
+    return next(iter(at(part, path)), "") if path else ""
+
+
+def json_table(file: Input, columns: Columns) -> Table:
+    values = json_values(file)
+    two = list(islice(values, 2))
+    records = _records(chain(two, values), columns.named)
+    first = list(islice(records, _SHAPE_SAMPLE))
+    shapes = [record.value for record in first if isinstance(record.value, dict)]
+    numbered, given = enumerate(chain(first, records)), columns.named.get("text")
+    # A user may name a field that stands beside a reply's own.
+    is_named = any(isinstance(shape.get(given or ""), str) for shape in shapes)
+    reply = None if is_named else _reply_of(shapes)
+    if reply is None:
+        field = given if is_named else entries.find_list(shapes, given)
+        rows = (row for number, record in numbered for row in _rows(file, number, record, field))
+    else:
+        rows = (row for n, record in numbered for row in _reply_rows(file, n, record, reply))
+    conventions = reply.conventions if reply else Conventions()
+    form = "lines" if two[1:] else "document"
+    return Table(file.name, rows, key_of(file), form, conventions, file.location)  # type: ignore[arg-type]

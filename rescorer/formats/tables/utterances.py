@@ -1,0 +1,164 @@
+"""A table's rows as N-best lists, or as references."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from rescorer.formats.base import FormatOptions
+from rescorer.formats.keyed_text import Transcripts
+from rescorer.formats.lists import Hypothesis, list_of
+from rescorer.formats.tables.grouping import Part, utterances_of
+from rescorer.formats.tables.names import is_index
+from rescorer.formats.tables.roles import assign_roles
+from rescorer.formats.tables.scores import Scoring, assign_scores, extra_cost, from_probability
+from rescorer.formats.tables.table import Column, Nested, Row, Table, named, text_in
+from rescorer.lattice import RANK, Failure, Lattice, or_failure
+from rescorer.support.errors import input_error
+from rescorer.text.sentences import words_of
+from rescorer.text.vocabulary import EPSILON, Vocabulary
+
+
+def lists_in(table: Table, options: FormatOptions) -> Iterator[Lattice | Failure]:
+    roles = assign_roles(table, options, "text")
+    utterances = utterances_of(roles)
+    scoring = assign_scores(roles, [part for parts in utterances.values() for part in parts])
+    extras = _extras(scoring)
+    if table.sample:
+        roles.say()
+    for key, parts in utterances.items():
+        lists = [_hypotheses(scoring, extras, part) for part in parts]
+        yield _utterance(scoring, key, [hypotheses for hypotheses in lists if hypotheses])
+
+
+def _extras(scoring: Scoring) -> list[Column]:
+    """The other columns of numbers."""
+    roles = scoring.roles
+    taken = [*map(roles.__getitem__, ("id", "text", "ref", "rank")), scoring.main, scoring.lm]
+    rows = [row for row in roles.table.sample if row.entry is not None]
+    return [
+        column
+        for column in roles.table.inner
+        if column not in taken
+        and not (is_index(column.name) or isinstance(column.name, Nested))
+        and not named([column], "ref", "words")
+        and _is_complete(scoring, column, rows)
+    ]
+
+
+def _is_complete(scoring: Scoring, column: Column, rows: Sequence[Row]) -> bool:
+    return all((n := scoring.number(column, row)) is not None and math.isfinite(n) for row in rows)
+
+
+def _words(table: Table, column: Column | None, row: Row) -> list[str]:
+    text = None if column is None else text_in(column.of(row))
+    if text is None:
+        cause = f"{column.name if column else 'the text'} is missing, or is not text"
+        raise input_error(table.name, row.place, cause, "Give each row the same fields")
+    return words_of(text, "text")
+
+
+def _main_costs(scoring: Scoring, rows: Part) -> list[float]:
+    """Without scores, a hypothesis costs its place in the list."""
+    main = scoring.main
+    if main is None:
+        return [float(place * (scoring.lm is None)) for place in range(len(rows))]
+    to_cost = scoring.to_cost[main]
+    is_unset = any(not scoring.number(main, row) and main.of(row) in _UNSET for row in rows)
+    if to_cost is from_probability and (
+        is_unset or any(scoring.number(main, r) == 0 for r in rows)
+    ):
+        given = [0 if main.of(row) in _UNSET else scoring.required(main, row) for row in rows]
+        order = sorted(range(len(rows)), key=lambda i: 0 if scoring.is_ranked else -given[i])
+        return [float(place) for place in np.argsort(order)]
+    return [to_cost(scoring.required(main, row)) for row in rows]
+
+
+_UNSET = (None, "")
+
+
+def _hypotheses(scoring: Scoring, extras: Sequence[Column], part: Part) -> list[Hypothesis]:
+    table, text, lm = scoring.roles.table, scoring.roles["text"], scoring.lm
+    rows = scoring.in_order([row for row in part if row.entry is not None])
+    # An extra with a gap is left out, which matters only if it gets a weight.
+    whole = [(c, extra_cost(c)) for c in extras if _is_complete(scoring, c, rows)]
+    hypotheses = []
+    for row, acoustic in zip(rows, _main_costs(scoring, rows), strict=True):
+        graph = scoring.to_cost[lm](scoring.required(lm, row)) if lm else 0.0
+        others = {c.name: to_cost(scoring.required(c, row)) for c, to_cost in whole}
+        if math.inf not in (acoustic, graph):
+            hypotheses.append(Hypothesis(_words(table, text, row), acoustic, graph, others))
+    return hypotheses
+
+
+def _utterance(scoring: Scoring, key: str, parts: list[list[Hypothesis]]) -> Lattice | Failure:
+    name = scoring.roles.table.name
+    if len(parts) > 1 and not any(part[1:] for part in parts):
+        entries = [part[0] for part in parts]
+        words = [word for entry in entries for word in entry.words]
+        costs = sum(entry.acoustic for entry in entries), sum(entry.graph for entry in entries)
+        parts = [[Hypothesis(words, *costs)]]
+    if not parts and scoring.roles.table.conventions.is_ranked:  # a reply to silence
+        parts = [[Hypothesis(())]]
+    lists = [list_of(name, key, p, scoring.costs, scoring.is_ranked) for p in parts or [[]]]
+    if len(lists) == 1 or any(isinstance(item, Failure) for item in lists):
+        return next((item for item in lists if isinstance(item, Failure)), lists[0])
+    if any(RANK in item.extras for item in lists if isinstance(item, Lattice)):
+        parts = [
+            [replace(h, extras={**h.extras, RANK: rank}) for rank, h in enumerate(part)]
+            for part in parts
+        ]
+    return or_failure(name, key, partial(_one_after_another, key, parts, scoring))
+
+
+def _one_after_another(key: str, parts: list[list[Hypothesis]], scoring: Scoring) -> Lattice:
+    """A lattice with one entry of each list on every path. State i stands before list i."""
+    entries = [(i, entry) for i, part in enumerate(parts) for entry in part]
+    tokens = [token for _, entry in entries for token in entry.words or (EPSILON,)] + [EPSILON]
+    vocabulary = Vocabulary(dict.fromkeys((EPSILON, *tokens)))
+    lengths = np.array([max(len(entry.words), 1) for _, entry in entries])
+    part, last = np.array([i for i, _ in entries]), np.cumsum(lengths) - 1
+    source = len(parts) + np.arange(len(tokens))
+    target = source + 1
+    source[last - lengths + 1], target[last] = part, part + 1
+    source[-1], target[-1] = len(parts), -1
+
+    def column(values: Sequence[float]) -> np.ndarray:
+        return np.bincount(last, values, len(tokens))
+
+    shared = [n for n in entries[0][1].extras if all(n in entry.extras for _, entry in entries)]
+    return Lattice.from_arcs(
+        key, vocabulary, 0, source, target, vocabulary.ids(tokens),
+        column([entry.acoustic for _, entry in entries]),
+        column([entry.graph for _, entry in entries]), costs=scoring.costs,
+        extras={name: column([entry.extras[name] for _, entry in entries]) for name in shared},
+    )  # fmt: skip
+
+
+def references_in(table: Table, options: FormatOptions) -> Transcripts:
+    """They may stand beside the hypotheses. Rows may repeat an id if they agree on its words."""
+    roles = assign_roles(table, options, "ref")
+    ref, transcripts = roles["ref"], Transcripts()
+    spare = named(table.outer, "ref", "words") if "ref" not in roles.given else []
+    for key, parts in utterances_of(roles).items():
+        if ref is not None and ref.is_outer:  # it is for all of its record's parts
+            parts = list({part[0].number: part for part in parts}.values())
+        words = transcripts[key] = []
+        for part in parts:
+            rows = [row for row in part if row.entry is not None or (ref and ref.is_outer)]
+            given = [
+                _words(
+                    table, next((c for c in (ref, *spare) if c and c.of(row) is not None), ref), row
+                )
+                for row in rows[: 1 if table.is_nested else None]
+            ]
+            if differing := [row for row, own in zip(rows, given, strict=False) if own != given[0]]:
+                cause = f"the id {key!r} occurs twice, with different words"
+                remedy = "Give each utterance one transcript, or name the ids with --column id=NAME"
+                raise input_error(table.name, differing[0].place, cause, remedy)
+            words += given[0] if given else []
+    if table.sample and not (roles["text"] and table.location and options.columns.paired):
+        roles.say()
+    return transcripts

@@ -1,0 +1,192 @@
+"""Which column holds the hypotheses, and which the references."""
+
+from collections.abc import Sequence
+
+from rescorer.formats.tables.names import has_mark, spells_out
+from rescorer.formats.tables.table import Column, Table, listed, named
+
+Texts = Sequence[str | None]
+_SIDES = {"text": "the hypotheses", "ref": "the references"}
+
+
+def plainly_named(columns: Sequence[Column], side: str) -> list[Column]:
+    """`pred` or `gold_text`, but not an `asr` that only names a recogniser."""
+    usual = named(columns, side)
+    either = named(columns, "words", "ref" if side == "text" else "text")
+    return usual + [
+        column
+        for column in columns
+        if column not in usual
+        and spells_out(column.name, side)
+        and column.is_textual
+        and (column.has_phrases or not either or column.resembles(either[0].texts))
+    ]
+
+
+def _hinted(column: Column, side: str) -> bool:
+    other = "ref" if side == "text" else "text"
+    return has_mark(column.name, side, f"maybe {side}") and not has_mark(column.name, other)
+
+
+def _of_either_side(columns: Sequence[Column]) -> list[Column]:
+    """A `words` beside a `text` is a count, or the same words with their times."""
+    found = named(columns, "words")
+    return sorted(found, key=lambda column: column.is_numeric and len(found) > 1)
+
+
+def _unnamed(table: Table, columns: Sequence[Column]) -> list[Column]:
+    """Those that could hold words, though their names do not say so."""
+    usual = named(columns, "text", "ref", "words")
+    found = [c for c in columns if c.is_textual and c not in usual]
+    found = [c for c in found if c.has_phrases or c not in named(columns, "id")]
+    found = [c for c in found if not has_mark(c.name, "other") or has_mark(c.name, "words")]
+    if not named(table.outer, "id") and (labels := [c for c in found if c.is_label]):
+        found = [column for column in found if column is not labels[0] or not found[1:]]
+    return found
+
+
+def look_alikes(chosen: Column, columns: Sequence[Column]) -> list[Column]:
+    """Other renderings of the same speech, which would give another figure."""
+    return [
+        column
+        for column in columns
+        if column is not chosen
+        and column.is_textual
+        and column.resembles(chosen.texts)
+        and not column.equals(chosen.texts, exactly=True)
+        and not (any(isinstance(v, list) for v in column.values) and column.equals(chosen.texts))
+    ]
+
+
+def _only(table: Table, side: str, found: Sequence[Column], other: Texts | None) -> Column:
+    """The first of equally named columns, if the rest say the same or are the `other` side."""
+    first = found[0]
+    rivals = [c for c in look_alikes(first, found) if not c.equals(first.texts)]
+    rivals = [c for c in rivals if c not in named([c], "words") or c.name not in ("words", "word")]
+    if other is not None:
+        rivals = [column for column in rivals if not column.equals(other)]
+    if rivals:
+        raise table.question(f"{listed([first, *rivals])} could each hold {_SIDES[side]}", side)
+    return first
+
+
+def _without_name(table: Table, side: str, free: Sequence[Column]) -> Column:
+    other = "ref" if side == "text" else "text"
+    found = [column for column in _unnamed(table, free) if not _hinted(column, other)]
+    hinted = [column for column in found if _hinted(column, side) and column.has_phrases]
+    if len(hinted) == 1 and not look_alikes(hinted[0], found):
+        return hinted[0]
+    if len(found) == 1 and found[0].has_phrases:
+        return found[0]
+    if found:
+        each = " each" * (len(found) > 1)
+        raise table.question(f"{listed(found)} could{each} hold {_SIDES[side]}, or not", side)
+    raise table.question(f"no column holds {_SIDES[side]}", side)
+
+
+def find_text(table: Table, free: Sequence[Column], references: Texts | None = None) -> Column:
+    """`references` are each row's, from another file."""
+    free = [column for column in free if column in table.inner]
+    if found := plainly_named(free, "text"):
+        return _only(table, "text", found, references)
+    if not (found := _of_either_side(free)):
+        return _without_name(table, "text", free)
+    first = _only(table, "text", found, references)
+    unnamed = [c for c in _unnamed(table, free) if not _hinted(c, "ref")]
+    if references is None or not first.equals(references):
+        return first
+    others = [column for column in look_alikes(first, unnamed) if not column.equals(references)]
+    if len(others) == 1 and _hinted(others[0], "text"):
+        return others[0]
+    if others:
+        cause = (
+            f"{listed([first])} equals the references, so {listed(others)} may be what was heard"
+        )
+        raise table.question(cause, "text")
+    return first
+
+
+def find_ref(table: Table, free: Sequence[Column]) -> Column:
+    """In a file that is only the references. It may be another system's output."""
+    outer = [column for column in free if column in table.outer]
+    for pool in (outer, free):
+        if found := plainly_named(pool, "ref"):
+            return _only(table, "ref", found, None)
+        if found := _of_either_side(pool):
+            hinted = [c for c in _unnamed(table, pool) if _hinted(c, "ref")]
+            return _only(table, "ref", found + hinted, None)
+    if found := plainly_named(free, "text"):
+        return _only(table, "ref", found + _unnamed(table, free), None)
+    return _without_name(table, "ref", free)
+
+
+def own_ref(table: Table, free: Sequence[Column], text: Column) -> Column | None:
+    """The references beside the hypotheses, if the names leave no doubt of it."""
+    free = [column for column in free if column is not text]
+    found = plainly_named(free, "ref")
+    if not found and any(text is c or c.is_outer for c in plainly_named([*free, text], "text")):
+        found = _of_either_side(free)
+    found = [c for c in found if any(c.texts) and c.is_numeric == text.is_numeric]
+    return next(iter(found), None)
+
+
+def find_both(
+    table: Table, free: Sequence[Column], text: Column | None, ref: Column | None
+) -> tuple[Column, Column]:
+    """In a file that is both the input and the references. Either may be known already."""
+    if ref is None and (found := plainly_named(free, "ref")):
+        ref = _only(table, "ref", found, None)
+    free = [column for column in free if column is not ref]
+    if text is None and (table.is_nested or ref is not None or plainly_named(free, "text")):
+        text = find_text(table, free)
+        if not (table.is_nested or plainly_named([text], "text")):
+            _only(table, "text", [text, *_unnamed(table, free)], ref.texts if ref else None)
+    if text is None:
+        pool = [*_of_either_side(free), *(c for c in _unnamed(table, free) if c.has_phrases)]
+        sides = [[column for column in pool if _hinted(column, side)] for side in _SIDES]
+        if len(pool) == 2 and any(len(side) == 1 for side in sides):
+            text = sides[0][0] if sides[0] else pool[pool[0] is sides[1][0]]
+        elif len(pool) > 1:
+            cause = f"{listed(pool)} hold words, and their names do not say which side is which"
+            raise table.question(cause, "ref", "text")
+        else:
+            text = find_text(table, free)
+    free = [column for column in free if column is not text]
+    if ref is None:
+        found = _of_either_side(free) or [
+            c for c in _unnamed(table, free) if not _hinted(c, "text")
+        ]
+        found = [c for c in found if c in named([c], "words") or c.resembles(text.texts)]
+        if not found:
+            cause = f"only {listed([text])} holds words, and it cannot be scored against itself"
+            raise table.question(cause, "ref")
+        hinted = [column for column in _unnamed(table, free) if _hinted(column, "ref")]
+        ref = _only(table, "ref", found + hinted, None)
+    return text, ref
+
+
+def check_fit(
+    table: Table, side: str, chosen: Column, free: Sequence[Column], other: Texts
+) -> None:
+    """A name misleads if its column is unlike the `other` side, and another is like it."""
+    if not any(chosen.texts) or chosen.resembles(other):
+        return
+    better = [c for c in free if c.is_textual and c.resembles(other)]
+    better = [c for c in better if not c.equals(other) or c in _unnamed(table, free)]
+    if better := [column for column in better if not column.resembles(chosen.texts)]:
+        cause = f"{listed([chosen])} is named as {_SIDES[side]}, but {listed(better)} looks so"
+        raise table.question(cause, side)
+
+
+def find_prose(table: Table, free: Sequence[Column]) -> list[Column]:
+    """Text to learn from: in each row, the first of these that it has. So, the references."""
+    found = [
+        *(column for column in plainly_named(free, "ref") if not column.is_numeric),
+        *_of_either_side(free),
+        *plainly_named(free, "text"),
+        *named(free, "prose"),
+    ]
+    phrases = [column for column in _unnamed(table, free) if column.has_phrases]
+    if not found and len(phrases) != 1:
+        raise table.question("the names do not say which column holds the text", "text")
+    return found or phrases
