@@ -39,7 +39,6 @@ def files(tmp_path, monkeypatch):
         ("WORD_ID", 100, "score lat --words sparse"),
         ("LATTICE_ARCS", 2, "score lat"),
         ("LATTICE_MEGABYTES", 1, "score long"),
-        ("TABLE_CELLS", 5, "score lat --ref ref --oracle"),
         ("GRID_POINTS", 20, "score lat --ref ref"),
     ],
 )

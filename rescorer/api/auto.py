@@ -125,7 +125,9 @@ def auto(
     def open_set(inputs: Sequence[Any], references: References | None) -> UtteranceSet:
         source = reading.open(inputs, [old_lm])
         stack.enter_context(source.rereadable())
-        utterances = UtteranceSet(source, inputs, references, counting, recordings)
+        utterances = UtteranceSet(
+            source, inputs, references, counting, recordings, takes_own_references=True
+        )
         check_choices(utterances)
         return utterances
 

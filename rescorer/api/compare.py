@@ -165,4 +165,4 @@ def _format_of(file: object, columns: Columns) -> LatticeFormat | None:
 def _first_choice(item: Lattice | Failure) -> tuple[str, list[str]]:
     if isinstance(item, Failure):
         raise usage_error(f"Utterance {item.key} failed: {item.reason}.")
-    return item.key, item.words_of(best_path(item, Decoding().point_for(item)))
+    return item.key, item.words_of(best_path(item, Decoding(wip=0).point_for(item)))

@@ -46,7 +46,8 @@ def _search(lattice: Lattice, grid: Grid) -> Iterator[tuple[Longs, tuple[Ints, I
 
 
 def best_path(lattice: Lattice, weights: Weights) -> Ints:
-    return best_paths(lattice, Grid((weights,)))[0][0]
+    paths, choice = best_paths(lattice, Grid((weights,)))
+    return paths[choice[0]]
 
 
 def has_choice(lattice: Lattice) -> bool:

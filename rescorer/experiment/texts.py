@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from rescorer.files.input import Input
-from rescorer.formats.corpus import FolderInput, name_of, read_corpus, text_inputs
+from rescorer.formats.corpus import FolderInput, Ids, ids_among, name_of, read_corpus, text_inputs
 from rescorer.formats.models.detect import as_ngram, model_format
 from rescorer.lm.grammar import Grammar
 from rescorer.lm.ngram import NgramModel
@@ -52,7 +52,7 @@ def first_pass_model(old_lm: Any, old: object) -> Any:
 
 
 class TextReader:
-    def __init__(self, test: UtteranceSet, ids: bool | None) -> None:
+    def __init__(self, test: UtteranceSet, ids: Ids) -> None:
         counting, self._table, self._ids = test.counting, test.source.options.words, ids
         self._case, self._encoding = counting.case, counting.encoding
         self._language, self._columns = counting.language, test.source.options.columns
@@ -63,6 +63,7 @@ class TextReader:
         )  # fmt: skip
 
     def read(self, background: Any, domain: Any, utt2domain: Mapping[str, str]) -> Texts:
+        self._ids = ids_among([*as_list(background), *as_list(domain)], self._ids)
         general = None if background is None else self._background(background)
         if isinstance(general, NgramModel):
             target = self._recogniser.target_beside(general.vocabulary, general.word_weights)

@@ -1,6 +1,6 @@
 """The run that `score` and `rescore` share: open, decode, add up, write."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -97,6 +97,9 @@ def run_batch(
         if scheduler is None and rescorer and pipeline.recordings and source.is_rereadable:
             rescorer.collect_counts(source, pipeline.recordings, jobs)
         result = _decode(utterances, pipeline, process, outputs, need_best_point)
+        domains = models.domain if models and rescorer and rescorer.tuned else None
+        if isinstance(domains, Mapping):
+            utterances.warn_if_unmatched("--utt2domain", domains, result)
         outputs.write_result(result)
         if report is not None:
             report(result, pipeline)

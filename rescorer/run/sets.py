@@ -118,16 +118,19 @@ class UtteranceSet:
             log.warning("Utterance %s failed: %s.", key, reason)
         if self.references:
             self.counting.warn_of_unpaired(self.source.name, result.hypotheses, self.references)
-        if self.recordings and self.recordings.keys().isdisjoint(result.hypotheses):
-            log.warning(
-                "--utt2doc has none of the ids of %s, such as %r, so it has no effect there.",
-                self.source.name, outcomes[0].key,
-            )  # fmt: skip
+        self.warn_if_unmatched("--utt2doc", self.recordings, result)
         if self.keywords is None:
             return result
         from rescorer.evaluate.keywords import with_keyword_errors
 
         return with_keyword_errors(result, self.keywords, self.references, self.normalize)
+
+    def warn_if_unmatched(self, option: str, table: Mapping[str, str], result: Result) -> None:
+        if table and result.hypotheses and table.keys().isdisjoint(result.hypotheses):
+            log.warning(
+                "%s has none of the ids of %s, such as %r, so it has no effect there.",
+                option, self.source.name, next(iter(result.hypotheses)),
+            )  # fmt: skip
 
     def spelling_warning(self, hypotheses: Mapping[str, str]) -> str | None:
         return inflation_warning(self.references, hypotheses, self.normalize)

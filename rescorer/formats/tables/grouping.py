@@ -80,7 +80,12 @@ def _parts(roles: Roles, key: str, rows: list[Row]) -> list[Part]:
         if len(numbers) > 1 and not (is_timed or is_flat or roles.is_one_recording):
             place = next(row.place for row in rows if row.number != rows[0].number)
             cause = f"the id {key!r} occurs twice"
-            raise input_error(table.name, place, cause, "Give each utterance once")
+            raise input_error(
+                table.name,
+                place,
+                cause,
+                "Give each utterance once, or name the ids with --column id=NAME",
+            )
         return [list(part) for _, part in groupby(rows, lambda row: (row.number, row.part))]
     if _each_row_follows(roles, is_timed):
         return [[row] for row in rows]

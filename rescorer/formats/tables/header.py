@@ -128,6 +128,8 @@ def _stands_out(header: Header, lines: Sequence[str], is_named: bool) -> bool:
     numbered = [all(re.search(r"\d", cell) for cell in column) for column in columns]
     if numbered[0] and re.search(r"\d", names[0]) and " " not in "".join(columns[0]):
         return False  # it starts with an id, as the rest do
+    if not (is_named or is_known(names[0])) and {*map(len, columns[0])} == {len(names[0])}:
+        known = 0  # it may start with an id of letters, and go on with words that are names too
     has_numbers = any(
         name and all(parse_number(cell) is not None for cell in column)
         for name, column in zip(names, columns, strict=True)
@@ -140,4 +142,6 @@ def _stands_out(header: Header, lines: Sequence[str], is_named: bool) -> bool:
         return True
     if names[2:]:
         return has_numbers or has_phrases
+    if any(" " in cell for cell in columns[0]) and " " not in names[0]:
+        return True  # no id has spaces
     return bool(known and (has_numbers or has_phrases)) or (numbered[0] and bool(rows[1:]))

@@ -5,58 +5,49 @@ from collections.abc import Collection, Sequence
 from rescorer.formats.tables.names import has_mark, is_index
 from rescorer.formats.tables.table import Column, Table, are_rivals, groups_of, listed, named
 
+_NO_IDS = "--column id= numbers the rows"
+
 
 def find_id(
-    table: Table,
-    free: Sequence[Column],
-    known: Collection[str],
-    text: Column | None,
-    ref: Column | None,
+    table: Table, free: Sequence[Column], known: Collection[str], words: Column, ref: Column | None
 ) -> Column | None:
-    """`known` are the references' ids. With a `ref` too, the rows need no ids to be paired."""
+    """`known` are the references' ids, and `ref` is a column of references beside the `words`."""
     free = [column for column in free if column in table.outer]
     usual = [c for c in named(free, "id") if any(isinstance(v, (str, int)) for v in c.values)]
     if table.conventions.tool == "Azure":  # its own `Id` is the request's
         usual = [column for column in usual if column.name != "Id"]
     usual = [column for column in usual if not column.is_empty] or usual
     labels = [c for c in free if c.is_label and not has_mark(c.name, "other")]
-    pool = [*usual[:1], *(c for c in [*usual[1:], *labels] if not c.is_whole)]
-    if matching := [column for column in pool if any(key in known for key in column.keys)]:
-        return matching[0]
-    if usual:
-        return usual[0]
-    numbers = [row.number for row in table.sample]
-    if len(set(numbers)) < 2 or table.conventions.is_stream:
-        return None
-    words = text or ref
-    assert words is not None
+    for column in [*usual[:1], *(c for c in [*usual[1:], *labels] if not c.is_whole)]:
+        if any(key in known for key in column.keys) and (usual or ref is None):
+            return column
+    count = len({row.number for row in table.sample})
     lists = [] if table.is_nested else [c for c in labels if _groups_rivals(c, words, ref)]
-    distinct = [c for c in labels if len(set(c.keys)) == len(set(numbers))]
+    distinct = [column for column in labels if len(set(column.keys)) == count]
     if known and ref is None:
-        return _matching_numbers(table, [c for c in lists + distinct if c.is_whole], known)
-    is_scored = bool(named(table.inner, "total", "acoustic") or _ranks(table))
+        numbers = [column for column in lists + distinct if column.is_whole]
+        return _matching_numbers(table, numbers, known) or next(iter(usual), None)
+    if usual or count < 2 or table.conventions.is_stream:
+        return next(iter(usual), None)
+    is_scored = any(len(c.name) > 1 for c in named(table.inner, "total", "acoustic", "rank"))
+    if lists and is_scored and len({str(groups_of(column.keys)) for column in lists}) == 1:
+        return lists[0]
     if lists:
-        if is_scored and len({str(groups_of(column.keys)) for column in lists}) == 1:
-            return lists[0]
-        cause = f"rows with the same {listed(lists[:1])} may be one utterance's list, or not"
-        raise table.question(f"{cause} (--column id= says that each is an utterance)", "id")
-    if not table.is_nested and ref is not None and is_scored and _repeats(ref):
-        raise table.question("the rows look like N-best lists, but no column has their ids", "id")
-    names = [column for column in distinct if not column.is_whole]
-    if names and (text is None or ref is None or not known or names[0].keys[0] in known):
-        return names[0]
-    counts = [column for column in distinct if column.is_whole]
-    if text is None:
-        return next((c for c in counts if has_mark(c.name, "id") or is_index(c.name)), None)
-    return None
+        raise table.question(f"{listed(lists)} may hold the ids of N-best lists ({_NO_IDS})", "id")
+    if is_scored and ref is not None and not table.is_nested and _repeats(ref):
+        raise table.question(f"the rows look like N-best lists with no ids ({_NO_IDS})", "id")
+    found = [column for column in distinct if not column.is_whole]
+    if ref is None:  # the other side may be in another order
+        found += [column for column in distinct if _is_counter(column)]
+    return next(iter(found), None)
 
 
-def _ranks(table: Table) -> list[Column]:
-    return [column for column in named(table.inner, "rank") if len(column.name) > 1]
+def _is_counter(column: Column) -> bool:
+    return column.is_whole and (has_mark(column.name, "id") or is_index(column.name))
 
 
 def _repeats(ref: Column) -> bool:
-    """Whether most rows have the sentence of the row before."""
+    """Whether many rows have the sentence of the row before."""
     same = sum(a == b for a, b in zip(ref.texts, ref.texts[1:], strict=False))
     return ref.has_phrases and 3 * same >= len(ref.texts)
 
@@ -65,26 +56,30 @@ def _groups_rivals(column: Column, words: Column, ref: Column | None) -> bool:
     groups = groups_of(column.keys)
     if len(groups) == len(column.keys) or not words.has_phrases:
         return False
-    if ref is not None and any(len({ref.keys[at] for at in group}) > 1 for group in groups):
-        return False
-    return are_rivals(groups, words) and (len(groups) > 1 or ref is not None)
+    if ref is None:
+        return len(groups) > 1 and are_rivals(groups, words)
+    return all(len({ref.keys[at] for at in group}) == 1 for group in groups)
 
 
 def _matching_numbers(
     table: Table, columns: Sequence[Column], known: Collection[str]
 ) -> Column | None:
-    """A column of whole numbers may meet the references' ids by chance."""
+    """Whole numbers may meet a few of the references' ids by chance."""
     is_numbered = all(key == str(number) for number, key in enumerate(known, 1))
-    for column in columns:
-        keys = list(dict.fromkeys(column.keys))
-        if not (all if is_numbered else any)(key in known for key in keys):
-            continue
-        is_in_order = keys == list(known)[: len(keys)]
-        if is_in_order or not is_numbered or has_mark(column.name, "id") or is_index(column.name):
-            return column
-        cause = f"the rows could go with the references in order, or by {listed([column])}"
-        raise table.question(f"{cause} (--column id= says in order)", "id")
-    return None
+
+    def fit(column: Column) -> float:
+        keys = set(column.keys)
+        most = len(keys) if is_numbered else min(len(keys), len(known))
+        return sum(key in known for key in keys) / most
+
+    columns = sorted((c for c in columns if fit(c) >= (1 if is_numbered else 0.8)), key=fit)
+    if not columns:
+        return None
+    best, keys = columns[-1], list(dict.fromkeys(columns[-1].keys))
+    rivals = [column for column in columns if fit(column) == fit(best) and column.keys != best.keys]
+    if rivals or (is_numbered and not _is_counter(best) and keys != list(known)[: len(keys)]):
+        raise table.question(f"{listed([best, *rivals])} may hold the ids ({_NO_IDS})", "id")
+    return best
 
 
 def is_one_recording(

@@ -10,8 +10,8 @@ from rescorer.text.likeness import count_tokens
 
 Lists = Sequence[Sequence[float]]
 _LISTS, _ENTRIES = 2000, 20  # that are looked at
-_BY_CHANCE = 2.33  # standard deviations: one shuffled file in a hundred gets so far
-_FEWEST_PAIRS = 4  # all in order, in one shuffled file of 16 at most
+# Fewer than one shuffled file in a thousand passes either bound.
+_DEVIATIONS, _ORDERS = 3.3, math.log(1000)
 
 
 class Agreement(NamedTuple):
@@ -20,6 +20,7 @@ class Agreement(NamedTuple):
     rising: int  # the later entry costs more
     falling: int
     variance: float  # of their difference, for shuffled lists
+    orders: float  # the logarithm of how many orders the lists could have
 
     @property
     def is_perfect(self) -> bool:
@@ -31,12 +32,12 @@ class Agreement(NamedTuple):
 
     @property
     def is_plain(self) -> bool:
-        beyond_chance = self.rising - self.falling > _BY_CHANCE * math.sqrt(self.variance)
-        return (self.is_perfect and self.rising >= _FEWEST_PAIRS) or (self.leans and beyond_chance)
+        beyond_chance = self.rising - self.falling > _DEVIATIONS * math.sqrt(self.variance)
+        return (self.is_perfect and self.orders >= _ORDERS) or (self.leans and beyond_chance)
 
     @property
     def reversed(self) -> "Agreement":
-        return Agreement(self.falling, self.rising, self.variance)
+        return self._replace(rising=self.falling, falling=self.rising)
 
 
 def agreement(costs: Lists) -> Agreement:
@@ -45,14 +46,17 @@ def agreement(costs: Lists) -> Agreement:
     for line, row in zip(table, rows, strict=True):
         line[: len(row)] = row
     earlier, later = (table[:, side] for side in np.triu_indices(table.shape[1], 1))
-    variance = sum(n * (n - 1) * (2 * n + 5) / 18 for n in map(len, rows))
-    return Agreement(int((later > earlier).sum()), int((later < earlier).sum()), variance)
+    sizes = [len(set(row)) for row in rows]
+    variance = sum(n * (n - 1) * (2 * n + 5) / 18 for n in sizes)
+    orders = sum(math.lgamma(n + 1) for n in sizes)
+    return Agreement(int((later > earlier).sum()), int((later < earlier).sum()), variance, orders)
 
 
 def agreement_by_length(costs: Lists, texts: Sequence[Sequence[str]]) -> Agreement:
     """Whisper and transducers rank by the mean over tokens, and write the sum. Their tokens are
     not known, so this is the better of two guesses."""
-    lists = [list(zip(*pair, strict=True))[:_ENTRIES] for pair in zip(costs[:_LISTS], texts)]  # noqa: B905
+    pairs = zip(costs[:_LISTS], texts, strict=False)
+    lists = [list(zip(*pair, strict=True))[:_ENTRIES] for pair in pairs]
     by_word = [[cost / max(len(text.split()), 1) for cost, text in row] for row in lists]
     by_token = [[cost / (count_tokens(text) + 1) for cost, text in row] for row in lists]
     return min(map(agreement, (by_word, by_token)), key=lambda found: found.falling)

@@ -132,10 +132,10 @@ def _find_id(roles: Roles, use: Use, is_paired: bool) -> None:
     if use == "ref" and not is_paired:
         text = None
     if "id" not in roles.columns and table.sample[0].key is None:
-        if text is None and ref is None:
-            roles.columns["id"] = next(iter(named(table.outer, "id")), None)
+        if chosen := text or ref:
+            roles.columns["id"] = find_id(table, roles.free, known, chosen, text and ref)
         else:
-            roles.columns["id"] = find_id(table, roles.free, known, text, ref)
+            roles.columns["id"] = next(iter(named(table.outer, "id")), None)
     for role in ("start", "end", "duration", "speaker"):
         roles.columns[role] = next(
             iter(named([c for c in roles.free if c in table.outer], role)), None

@@ -151,7 +151,8 @@ def _counts_up(scoring: Scoring, column: Column) -> bool:
 
 def _holds_ranks(scoring: Scoring, column: Column) -> bool:
     """An `n` may as well be a number of words."""
-    return "rank" in names.plain_name(column.name) or _counts_up(scoring, column)
+    is_named = "rank" in names.plain_name(column.name)
+    return is_named or (bool(scoring.lists) and _counts_up(scoring, column))
 
 
 def _direction(scoring: Scoring, column: Column, role: str) -> ToCost:
@@ -296,7 +297,10 @@ def _hold_against_scores(scoring: Scoring, main: Column, is_stated: bool) -> Non
         return
     by_length = agreement_by_length(costs, scoring.texts())
     is_fixed = to_cost is from_probability or bool({"score", "cost"} & roles.given)
-    if not (is_fixed or by_length.leans) and _runs_backwards(scoring, main, by_sum, is_stated):
+    is_moot = all(row[0] == min(row) for row in costs)
+    if is_moot:
+        scoring.is_ranked = is_stated or by_sum.is_plain or by_length.is_plain
+    elif not (is_fixed or by_length.leans) and _runs_backwards(scoring, main, by_sum, is_stated):
         scoring.to_cost[main], scoring.is_ranked = (float if to_cost is negated else negated), True
         kind = "cost: lower" if to_cost is negated else "score: higher"
         roles.warn(f"{listed([main])} runs against the ranks, so it is read as a {kind} is better.")

@@ -95,6 +95,11 @@ class Column:
         )
 
     @cached_property
+    def has_timed_words(self) -> bool:
+        """As services give them, beside the text."""
+        return any(isinstance(v, list) and v and isinstance(v[0], dict) for v in self.values)
+
+    @cached_property
     def is_label(self) -> bool:
         """Whether it could hold ids."""
         if not all(isinstance(value, (str, int)) and value != "" for value in self.values):

@@ -6,6 +6,7 @@ from rescorer.formats.tables.names import has_mark, spells_out
 from rescorer.formats.tables.table import Column, Table, listed, named
 
 Texts = Sequence[str | None]
+_WORDY = ("words", "text", "ref", "maybe text", "maybe ref")
 _SIDES = {"text": "the hypotheses", "ref": "the references"}
 
 
@@ -39,7 +40,7 @@ def _unnamed(table: Table, columns: Sequence[Column]) -> list[Column]:
     usual = named(columns, "text", "ref", "words")
     found = [c for c in columns if c.is_textual and c not in usual]
     found = [c for c in found if c.has_phrases or c not in named(columns, "id")]
-    found = [c for c in found if not has_mark(c.name, "other") or has_mark(c.name, "words")]
+    found = [c for c in found if not has_mark(c.name, "other") or has_mark(c.name, *_WORDY)]
     if not named(table.outer, "id") and (labels := [c for c in found if c.is_label]):
         found = [column for column in found if column is not labels[0] or not found[1:]]
     return found
@@ -52,9 +53,9 @@ def look_alikes(chosen: Column, columns: Sequence[Column]) -> list[Column]:
         for column in columns
         if column is not chosen
         and column.is_textual
+        and not column.has_timed_words
         and column.resembles(chosen.texts)
         and not column.equals(chosen.texts, exactly=True)
-        and not (any(isinstance(v, list) for v in column.values) and column.equals(chosen.texts))
     ]
 
 
@@ -62,7 +63,6 @@ def _only(table: Table, side: str, found: Sequence[Column], other: Texts | None)
     """The first of equally named columns, if the rest say the same or are the `other` side."""
     first = found[0]
     rivals = [c for c in look_alikes(first, found) if not c.equals(first.texts)]
-    rivals = [c for c in rivals if c not in named([c], "words") or c.name not in ("words", "word")]
     if other is not None:
         rivals = [column for column in rivals if not column.equals(other)]
     if rivals:
@@ -137,10 +137,17 @@ def find_both(
     if ref is None and (found := plainly_named(free, "ref")):
         ref = _only(table, "ref", found, None)
     free = [column for column in free if column is not ref]
-    if text is None and (table.is_nested or ref is not None or plainly_named(free, "text")):
+    is_beside = any(c.is_outer and (c.has_phrases or named([c], "words")) for c in free)
+    is_beside &= sum(column.has_phrases and not column.is_outer for column in free) < 2
+    if text is None and (is_beside or ref is not None or plainly_named(free, "text")):
         text = find_text(table, free)
-        if not (table.is_nested or plainly_named([text], "text")):
-            _only(table, "text", [text, *_unnamed(table, free)], ref.texts if ref else None)
+        if not plainly_named([text], "text"):
+            _only(
+                table,
+                "text",
+                [text, *(c for c in _unnamed(table, free) if not c.is_outer)],
+                ref.texts if ref else None,
+            )
     if text is None:
         pool = [*_of_either_side(free), *(c for c in _unnamed(table, free) if c.has_phrases)]
         sides = [[column for column in pool if _hinted(column, side)] for side in _SIDES]

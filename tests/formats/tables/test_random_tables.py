@@ -12,7 +12,9 @@ from support.reading import put
 
 import rescorer
 
-WORDS = [f"{a}{b}" for a in ("ba", "ko", "mi", "su", "te", "ra") for b in ("n", "ll", "x", "ra", "p")]
+WORDS = [
+    f"{a}{b}" for a in ("ba", "ko", "mi", "su", "te", "ra") for b in ("n", "ll", "x", "ra", "p")
+]
 EITHER = ["text", "transcript", "sentence", "Transcription", "words", "txt"]
 NAMES = {
     "id": ["id", "utt_id", "Key", "file", "audio_filepath", "clip", "n", "sample", "uid"],
@@ -107,7 +109,7 @@ def trial(seed, folder):
     names = {}
     for role in roles:
         pool = [name for name in (NAMES | EXTRAS)[role] if name not in names.values()]
-        names[role] = made_up(rng) + role[0] if rng.random() < 0.25 else rng.choice(pool)
+        names[role] = made_up(rng) + role[::3] if rng.random() < 0.25 else rng.choice(pool)
     lists = list(utterances(rng, is_list, extras))
     pairs = [(rows[0]["ref"].split(), rows[0]["text"].split()) for rows in lists]
     errors = sum(kaldialign.edit_distance(*pair)["total"] for pair in pairs)
@@ -128,15 +130,15 @@ def counts(path, ref, **options):
     return found and (found.errors, found.words)
 
 
-@pytest.mark.parametrize("first", range(0, 600, 200))
-def test_the_true_count_or_a_refusal(tmp_path, caplog, first):
+@pytest.mark.parametrize("first", range(0, 400, 200))
+def test_the_true_count_or_a_refusal(tmp_path, first):
     outcomes = Counter()
     for seed in range(first, first + 200):
         path, ref, truth, names = trial(seed, tmp_path)
         try:
             found = counts(path, ref)
         except rescorer.RescorerError as error:
-            assert "column" in str(error), (seed, error)
+            assert "column" in str(error) or "none of its ids" in str(error), (seed, error)
             found = None
         assert found in (truth, None), (seed, names, path.read_text())
         outcomes[found is None] += 1

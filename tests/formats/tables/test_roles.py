@@ -1,0 +1,171 @@
+"""Which column is which: from evidence, from --column, or a question."""
+
+import json
+import logging
+
+import pytest
+from support.reading import put
+
+import rescorer
+from rescorer import RescorerError
+
+REF = {"u1": "we lift a frame", "u2": "smoke calms the bees"}
+HYP = {"u1": "we lift a flame", "u2": "smoke calms bees"}
+TRUTH = (2, 8)
+
+
+def table(header, delimiter=",", **more):
+    """I is the id, R the reference and H the hypothesis."""
+    cells = {"I": {key: key for key in REF}, "R": REF, "H": HYP} | more
+    names, kinds = zip(*(pair.split("=") for pair in header.split()), strict=True)
+    rows = [names, *([str(cells[kind][key]) for kind in kinds] for key in REF)]
+    return "".join(delimiter.join(row) + "\n" for row in rows)
+
+
+def counts(path, ref=None, **options):
+    found = rescorer.score(path, ref=ref, **options).best.counts
+    return found and (found.errors, found.words)
+
+
+@pytest.mark.parametrize("header", [
+    "id=I text=R pred=H", "id=I transcript=H reference=R", "gold_text=R asr_text=H",
+    "clip=I truth=R run3=H", "ID=I wrd=R hyp=H", "key=I txt=R predicted_transcript=H",
+])  # fmt: skip
+def test_both_sides_are_told_apart(tmp_path, header):
+    path = put(tmp_path / "t", table(header))
+    assert counts(path) == counts(path, path) == TRUTH
+
+
+@pytest.mark.parametrize("header", ["id=I text=R whisper_output=H", "id=I label=R text=H"])
+def test_a_hint_in_a_name_serves_once_the_user_says_that_both_are_there(tmp_path, header):
+    path = put(tmp_path / "t", table(header))
+    assert (counts(path), counts(path, path)) == (None, TRUTH)
+
+
+@pytest.mark.parametrize(("header", "message"), [
+    ("id=I text=R run3=H", "which side is which.*id, text, run3.*column"),
+    ("id=I text=R transcript=H", "which side is which"),
+    ("id=I text=H", "scored against itself"),
+    ("id=I ref=R hyp=H pred=R", "could each hold the hypotheses"),
+    ("id=I ref=R", "no column holds the hypotheses"),
+    ("a=I b=R c=H", "a, b, c"),
+])  # fmt: skip
+def test_two_readings_are_a_question(tmp_path, header, message):
+    path = put(tmp_path / "t", table(header))
+    with pytest.raises(RescorerError, match=message):
+        counts(path, path)
+
+
+def test_the_references_show_which_column_is_theirs(tmp_path, caplog):
+    assert counts(put(tmp_path / "t", table("id=I text=R model_output=H")), REF) == TRUTH
+    assert counts(put(tmp_path / "t", table("id=I text=H mine=R")), REF) == TRUTH
+    assert not caplog.text
+    with pytest.raises(RescorerError, match="'text' equals the references, so 'run3'"):
+        counts(put(tmp_path / "t", table("id=I text=R run3=H")), REF)
+
+
+def test_the_choice_is_printed_once_with_what_is_unused(tmp_path, caplog):
+    caplog.set_level(logging.INFO)
+    notes = {"u1": "loud room", "u2": "far off"}
+    path = put(tmp_path / "t", table("id=I text=R pred=H note=N", N=notes))
+    counts(path, path, hyp=tmp_path / "h.txt", nbest=2)  # which takes a second pass
+    assert caplog.messages == [f"{path}: columns id=id, text=pred, ref=text. Not used: note."]
+
+
+def test_a_column_that_could_change_the_result_is_named(tmp_path, caplog):
+    other = {"u1": "we left a frame", "u2": "smoke calms the peas"}
+    assert counts(put(tmp_path / "t", table("id=I text=H run3=O", O=other)), REF) == TRUTH
+    assert "'run3' has much the same words" in caplog.text
+
+
+@pytest.mark.parametrize("delimiter", ",\t;|")
+def test_columns_by_name_or_number(tmp_path, cli, delimiter):
+    text = table("a=I b=R c=H", delimiter)
+    for content, names in ((text, "abc"), (text.partition("\n")[2], "123")):
+        roles = zip(("id", "ref", "text"), names, strict=True)
+        options = [part for role, name in roles for part in ("--column", f"{role}={name}")]
+        done = cli("score", put(tmp_path / "t", content), *options, "--json").json
+        assert (done["errors"], done["words"]) == TRUTH
+
+
+@pytest.mark.parametrize(("column", "message"), [
+    ({"text": "pred", "ref": "pred"}, "cannot have two roles"),
+    ({"text": "guess"}, "no column 'guess'.*id, text, pred"),
+    ({"id": "clip"}, "id=clip fits no table"),
+    ({"words": "pred"}, "no role 'words'"),
+    ({"score": "a", "cost": "b"}, "both a score and a cost"),
+])  # fmt: skip
+def test_a_wrong_column_option(tmp_path, column, message):
+    with pytest.raises(RescorerError, match=message):
+        counts(put(tmp_path / "t", table("id=I text=R pred=H")), REF, column=column)
+
+
+def test_every_reader_takes_the_option(tmp_path):
+    path, given = put(tmp_path / "t.csv", table("a=I b=R c=H")), {"id": "a", "text": "c"}
+    assert {x.key: x.best_path().text for x in rescorer.read_lattices(path, column=given)} == HYP
+    assert rescorer.info(path, column=given)["words"] == 7
+    rescorer.convert(path, tmp_path / "h.txt", column=given)
+    assert counts(tmp_path / "h.txt", path, column={"id": "a", "ref": "b"}) == TRUTH
+    assert rescorer.compare(path, REF, ref=REF, column=given).a.errors == 2
+    model = rescorer.train(path, column={"text": "c"})
+    assert "flame" in model and "frame" not in model
+    assert rescorer.ppl(model, path, column={"text": "b"}).oovs == 2
+    mixed = rescorer.adapt("mdi", background=[["we"]], domain=path, column={"text": "b"})
+    assert "frame" in mixed and "flame" not in mixed
+    assert rescorer.rescore(path, lm=model, column=given | {"ref": "b"}).errors == 2
+
+
+def test_compare_takes_a_tables_hypotheses_and_not_its_references(tmp_path):
+    path = put(tmp_path / "t", table("id=I ref=R hyp=H"))
+    assert rescorer.compare(path, REF, ref=path).a.errors == 2
+
+
+def test_ids_under_any_name_pair_files_in_another_order(tmp_path):
+    for key in (str, lambda name: int(name[1])):
+        files = [
+            put(tmp_path / name, "".join(json.dumps({"item_no": key(k), "text": t}) + "\n" for k, t in rows))
+            for name, rows in (("h", HYP.items()), ("r", reversed(REF.items())))
+        ]  # fmt: skip
+        assert counts(*files) == TRUTH
+
+
+@pytest.mark.parametrize("value", [
+    {"id": list(REF), "ref": list(REF.values()), "hyp": list(HYP.values())},
+    {"references": list(REF.values()), "predictions": list(HYP.values())},
+    {"ref": REF, "hyp": HYP},
+    {"columns": ["ref", "hyp"], "data": [[REF[k], HYP[k]] for k in REF]},
+    [{"ref": REF[k], "hyp": HYP[k]} for k in REF],
+    [{"id": k, "ref": {"text": REF[k]}, "hyp": {"text": HYP[k]}} for k in REF],
+])  # fmt: skip
+def test_shapes_of_json(tmp_path, value):
+    assert counts(put(tmp_path / "t", json.dumps(value))) == TRUTH
+
+
+def test_a_table_in_markdown(tmp_path):
+    first, *rows = (f"| {line} |" for line in table("id=I ref=R hyp=H", " | ").splitlines())
+    assert counts(put(tmp_path / "t", "\n".join([first, "|---|:--|---|", *rows]))) == TRUTH
+
+
+@pytest.mark.parametrize(("text", "message"), [
+    (table("a=I b=R c=H", "\t").partition("\n")[2], "no header names the columns"),
+    (table("a=I b=R c=H").partition("\n")[2], "no header names the columns"),
+    (table("id=I ref=R hyp=H", " "), "looks like a header"),
+    ("id\tscore\tlm_score\nu1\t-1.5\t-2.5\n", "no column holds"),
+    ("{'id': 'u1', 'text': 'we lift'}\n", "not JSON"),
+    ("WEBVTT\n\n00:01.000 --> 00:02.000\nwe lift\n", "subtitles"),
+    ("%WER = 4.20\nErrors: 1 insertions\n", "a report of errors"),
+])  # fmt: skip
+def test_no_other_kind_of_file_passes_for_kaldi_text(tmp_path, text, message):
+    path, ref = put(tmp_path / "t", text), put(tmp_path / "r", "u1 we lift\n")
+    for pair in ((path, ref), (ref, path)):
+        with pytest.raises(RescorerError, match=message):
+            counts(*pair)
+
+
+@pytest.mark.parametrize("text", [
+    "a\tscore\tthe\tcost\nb\tsay\tthe\tword\n", "a yes,no,ok\nb well,so then,ok\n",
+    "a,Well, yes, we did\nb,No, not so, sir\n", "a,it was 1,500,000 in all\nb,or 2,500,000 at most\n",
+    "a\tword\nb\ttwo words\n", "a 3.5\nb 2.25\n",
+])  # fmt: skip
+def test_kaldi_text_is_still_read(tmp_path, text):
+    assert list(rescorer.score(put(tmp_path / "t", text)).hypotheses) == ["a", "b"]
