@@ -1,5 +1,6 @@
 """Small sound files to start from, in the forms that our own writers do not produce."""
 
+import json
 import struct
 
 WORDS = "<eps> 0\na 1\nb 2\nc 3\n#0 4\n<s> 5\n</s> 6\n<unk> 7\n"
@@ -94,6 +95,22 @@ DIALECTS: dict[str, list[str | bytes]] = {
     "k2": [
         "k2.Fsa: 0 1 5 1 -0.5\n0 1 6 2 -1\n1 2 -1 -1 0\n2\n",
         "0 1 5 [ 1 2 ] -0.5\n0 1 6 [ ] -1\n1 2 -1 [ -1 ] 0\n2\n",
+        "FsaVec[0]: 0 1 5 1 -0.5\n1 2 -1 -1 0\n2\nFsaVec[1]: 0 1 6 2 -1\n1 2 -1 -1 0\n2\n"
+        'properties_str = "Valid".\naux_labels: tensor([ 1, -1, 2, -1], dtype=torch.int32)\n',
+    ],
+    "recogs": [
+        "u:\tref=['a', \"b's\"]\nu:\thyp=['\\xe0']\nu:\ttimestamp_hyp=[0.1]\n"
+        "v:\tref=[]\nv:\thyp=c\n"
+    ],
+    "nemo-beams": ["a b c\t-1.5\na b a\t-2.5\nc\t-0.5\n\t-inf\n"],
+    "srilm": [
+        "-2.5 -1 2 <s> a -pau- b </s>\n-3 -0.5 0\n",
+        "NBestList1.0\n(-20) a b\n(-30) a\n",
+        "NBestList2.0\n(-9) a ( st: 0.0 et: 0.3 g: -4 a: -9 ) b ( st: 0.4 et: 0.8 g: -6 a: -1 )\n",
+    ],
+    "moses": [
+        "0 ||| a |0-0| b ||| LM0= -9 tm: -1 -2 ||| -4 ||| 0-0\n0 ||| a ||| LM0= -3 ||| -5\n"
+        "1 |||  ||| ||| -1\n"
     ],
     "plf": ["((('a',-0.5,1),(\"b\\'\",-1,0.2,2),),(('*EPS*',0,1),),)\n()\n"],
     "jsonl": [
@@ -117,6 +134,42 @@ DIALECTS: dict[str, list[str | bytes]] = {
         "u B s 1 2.5 IGNORE_TIME_SEGMENT_IN_SCORING\nu A t 2 3\n"
     ],
 }
+REFERENCES = {"u": ["a", "b"], "v": ["c"]}
+COLUMNS = [None, None, None, {"id": "clip", "text": "x"}, {"ref": "text", "cost": "y"}, {"id": ""}]
+_RIVALS = [{"transcript": "a b", "confidence": 0.5}, {"transcript": "a c"}]
+_NBEST = [{"Confidence": 0.5, "Lexical": "a b"}, {"Confidence": 0.6, "Lexical": "a"}]
+_WORDS = [{"word": "a", "conf": 1, "start": 0}]
+_PARTS = [{"start": 2, "end": 3, "text": "c"}, {"start": 0, "end": 2, "text": "a b"}]
+REPLIES = [
+    "".join(json.dumps(value) + "\n" for value in values)
+    for values in (
+        [{"results": [{"alternatives": _RIVALS, "channelTag": 1}, {"alternatives": _RIVALS}]}],
+        [{"results": [{"alternatives": _RIVALS}] * 2, "id": "u", "ref": "a b a"}],
+        [{"RecognitionStatus": "Success", "NBest": _NBEST, "Offset": 1}, {"RecognitionStatus": 3}],
+        [{"recognizedPhrases": [{"channel": 0, "offsetInTicks": 5, "nBest": _NBEST}] * 2}],
+        [{"results": {"transcripts": _RIVALS[:1], "segments": [{"alternatives": _RIVALS}]}}],
+        [{"results": {"channels": [{"alternatives": _RIVALS}] * 2}}],
+        [{"is_final": final, "channel": {"alternatives": _RIVALS}} for final in (False, True)],
+        [{"partial": "a"}, {"result": _WORDS, "text": "a"}, {"text": ""}],
+        [{"metadata": {"confidence": -5}, "words": _WORDS, "alternatives": []}],
+        [{"segments": _PARTS}],
+        [{"id": "u", "supervisions": _PARTS}, {"id": "v", "supervisions": []}],
+        [[{"input": ["a b", "a"], "output": "a b", "score": [-2, -1]}] * 2],
+        [[["a b", None, [], -2, -7], ["a", None, [], -1, -8]]],
+        [{"text": ["a b", "a c"], "logit_score": [-2, -1], "lm_score": [-7, -8]}],
+        [[{"session_id": "u", "speaker": n, "start_time": n, "words": "a b"} for n in (0, 1)]],
+        [{"audio_filepath": "u", "offset": n, "text": "a b", "pred_text": "a"} for n in (0, 1)],
+        [{"id": ["u", "v"], "ref": ["a b", "c"], "hyp": ["a", "c"]}],
+        [{"clip": "u", "text": "a b", "all": [{"x": "a b", "y": -1}, {"x": "a c", "y": -2}]}],
+    )
+]
+WITH_COLUMNS = [
+    "clip,text,x,y\nu,a b,a b,1.5\nu,a b,a c,2.5\nv,c,c,0.5\n",
+    "id\trank\tpred\tgold\tscore\nu\t2\ta\ta b\t7\nu\t1\ta b\ta b\t2\nv\t1\tc\tc\t0\n",
+    "id;start;end;text;confidence\nu;0;2;a b;0,5\nu;0;2;a c;0\nu;00:02,5;4;c;\n",
+    "| id | hyp | am | lm | score |\n|---|\n| u | a | -1 | -2 | -3 |\n| u | b | -3 | -1 | -4 |\n",
+    *DIALECTS["recogs"],
+]
 TRANSCRIPTS = [
     "u a b c\nv\nw à\tb\n",
     "u-1 a b\nu-2 a\nv-1 c\n",
@@ -154,6 +207,11 @@ TABLES: list[str | bytes] = [
     + struct.pack("<bibid", 4, 1, 4, 1, 3),
     b"u \0BCM2 " + struct.pack("<ffiiHH", 0, 1, 1, 2, 5, 9),
 ]
-PHRASES = ["a b\t2.5\nc\nnew a 3\nb c :1e1\n"]
+PHRASES = [
+    "a b\t2.5\nc\nnew a 3\nb c :1e1\n",
+    "phrase,weight\na b,2.5\nc 7,\n",
+    "a b;2\nc;1\n",
+    '[{"phrase": "a b", "boost": 2}, ["c", 3], "a"]\n',
+]
 COUNTS = ["a 3\nb\t2.5\n</s> 2\n<s> a 2\na b 2\nb </s> 1\n<s> a b 1\na b </s> 1\n"]
 RESULTS = ['{"lmwt": 9, "wip": 1, "weights": {"a": 1}, "baseline": {"lmwt": 0, "wip": 0}}']

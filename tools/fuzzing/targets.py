@@ -17,11 +17,12 @@ from xopen import xopen
 from fuzzing import mutations, samples
 from fuzzing.sanitizers import ROOT
 from fuzzing.uses import DEEP_SHARE, GRID, WEIGHTS, Workbench
-from rescorer import adapt, train
+from rescorer import adapt, score, train
 from rescorer.engine.search import best_strings, nbest
 from rescorer.evaluate.error_rate import align, error_rate
 from rescorer.files.input import Input
 from rescorer.formats.base import FormatOptions, LatticeFormat
+from rescorer.formats.columns import Columns
 from rescorer.formats.corpus import read_corpus, read_word_list
 from rescorer.formats.folders import files_in
 from rescorer.formats.glm import read_glm
@@ -96,6 +97,8 @@ def _lattice_targets(bench: Workbench) -> Iterator[Target]:
     def use(path: Path, rng: Random) -> None:
         read, options = kind_of[path].read, bench.options if rng.random() < 0.9 else FormatOptions()
         assert read is not None
+        if rng.random() < 0.5:
+            options = replace(options, references=samples.REFERENCES)
         items = chain.from_iterable(read(Input(part), options) for part in parts(path))
         # Opening it as a command does is slower, but lets the detectors have a look.
         for item in open_source([path], options) if rng.random() < 0.05 else items:
@@ -215,7 +218,7 @@ def _text_targets(bench: Workbench) -> Iterator[Target]:
             perplexity(train(path, order=rng.randint(1, 3), counts=True), bench.text)
 
     def ctm(path: Path, rng: Random) -> None:
-        corpus = read_decoded(path, [Input(path)], None, {}, None)
+        corpus = read_decoded(path, [Input(path)], None, {}, None, Columns())
         if rng.random() < DEEP_SHARE:
             count_ngrams(corpus, 2)
 
@@ -225,6 +228,16 @@ def _text_targets(bench: Workbench) -> Iterator[Target]:
         else:
             scores = ExtraScores(FormatOptions(scores={"extra": path}))
             scores.add_to(nbest(bench.lattices[0], WEIGHTS, 2))
+
+    def columns(path: Path, rng: Random) -> None:
+        """As the input, as the references and as both, with and without --column."""
+        column, references = rng.choice(samples.COLUMNS), samples.REFERENCES
+        uses: Sequence[Callable[[], object]] = (
+            lambda: score(path, ref=rng.choice((None, path, references)), column=column, jobs=1),
+            lambda: read_transcripts(path, columns=Columns.of(column)),
+            lambda: read_corpus([path], columns=Columns.of(column)),
+        )
+        rng.choices(uses, (3, 1, 1))[0]()
 
     def compressed() -> list[Path]:
         data, zstd = samples.TEXT.encode(), io.BytesIO()
@@ -236,6 +249,8 @@ def _text_targets(bench: Workbench) -> Iterator[Target]:
     for name, contents, use in (
         ("symbols", [samples.WORDS, "a\t1\nc 3\nb 2\nà 20\n"], symbols),
         ("transcripts", samples.TRANSCRIPTS, transcripts),
+        ("replies", samples.REPLIES, columns),
+        ("columns", samples.WITH_COLUMNS, columns),
         ("text", [samples.TEXT, samples.PROSE], text),
         ("documents", samples.DOCUMENTS, document),
         ("glm", samples.GLMS, glm),

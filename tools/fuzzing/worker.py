@@ -70,7 +70,7 @@ def _overwrite(path: Path, data: bytes) -> None:
 
 
 def _suited(data: bytes) -> Sequence[mutations.Mutation]:
-    if data.startswith(b"{"):
+    if data.startswith((b"{", b"[{", b"[[")):
         return mutations.JSON_LINES
     return mutations.BINARY if b"\0" in data else mutations.TEXT
 

@@ -14,6 +14,7 @@ from rescorer.text.numbers import parse_number
 from rescorer.text.sentences import clean_text
 
 Part = list[Row]
+_NEAR = 1.0  # seconds between the starts of rivals, where they have no ends
 _CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):(\d\d(?:[.,]\d+)?)")
 
 
@@ -42,7 +43,7 @@ def _by_id(roles: Roles) -> dict[str, list[Row]]:
     groups: dict[str, list[Row]] = {}
     for row in table.rows():
         if column is not None:
-            key = column.of(row)
+            key = row.key if column.of(row) is None else column.of(row)
             if not isinstance(key, (str, int)) or key == "":
                 cause, remedy = f"the {column.name} is empty", "Give each row its utterance's id"
                 raise input_error(table.name, row.place, cause, remedy)
@@ -115,15 +116,16 @@ def _share_a_stretch(roles: Roles, rows: Sequence[Row]) -> bool:
     for row in rows:
         start, length = _time(roles, "start", row) or 0, _time(roles, "duration", row)
         spans.append((start, _time(roles, "end", row) if length is None else start + length))
-    if all(end is not None for _, end in spans):
-        shared = min(end or 0 for _, end in spans) - max(start for start, _ in spans)
-        is_together = shared > 0.5 * min((end or 0) - start for start, end in spans)
-    else:
-        is_together = bool(named(roles.table.inner, "rank", "total", "acoustic"))
-        is_together &= max(spans)[0] - min(spans)[0] < 1  # second
-    texts = [text_in(text.of(row)) or "" for row in rows]
+    starts, ends = [start for start, _ in spans], [end for _, end in spans if end is not None]
     is_scored = bool(named(roles.table.inner, "rank", "total", "acoustic"))
-    return is_together and (is_scored or are_alike((texts[0], other) for other in texts[1:]))
+    if len(ends) < len(starts):
+        is_together = is_scored and max(starts) - min(starts) < _NEAR
+    else:
+        shortest = min(end - start for start, end in zip(starts, ends, strict=True))
+        is_together = min(ends) - max(starts) > shortest / 2
+    texts = [text_in(text.of(row)) or "" for row in rows]
+    is_alike = are_alike((texts[0], other) for other in texts[1:])
+    return is_together and (is_alike or (is_scored and bool(ends)))
 
 
 def _named(roles: Roles, key: str, parts: list[Part]) -> dict[str, list[Part]]:

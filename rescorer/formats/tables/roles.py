@@ -80,7 +80,7 @@ def assign_roles(table: Table, options: FormatOptions, use: Use) -> Roles:
     elif use == "ref":
         _find_ref(roles)
     elif roles["text"] is None:
-        roles.columns["text"] = words.find_text(table, roles.free)
+        roles.columns["text"] = words.likeliest_text(table, roles.free)
     _find_id(roles, use, is_paired)
     _check_words(roles, use, is_paired)
     return roles
@@ -156,9 +156,10 @@ def _check_words(roles: Roles, use: Use, is_paired: bool) -> None:
     if use == "text" and not is_paired and known:
         keys = key.keys if key else [row.key or str(row.number + 1) for row in table.sample]
         other = [" ".join(known[k]) if k in known else None for k in keys[:200]]
-        if "text" not in roles.given and any(other):
-            del roles.columns["text"]
-            roles.columns["text"] = words.find_text(table, roles.free, other)
+        other = other if any(other) else None
+    if use == "text" and not is_paired and "text" not in roles.given:
+        del roles.columns["text"]
+        roles.columns["text"] = words.find_text(table, roles.free, other)
     for side, opposite in (("text", "ref"), ("ref", "text")):
         chosen, partner = roles[side], roles[opposite]
         if chosen is None or side in roles.given or (side != use and not is_paired):
@@ -221,7 +222,7 @@ def has_own_references(table: Table, options: FormatOptions) -> bool:
         return True
     if not any(row.entry for row in table.sample):
         return False
-    text = roles["text"] or words.find_text(table, roles.free)
+    text = roles["text"] or words.likeliest_text(table, roles.free)
     if "text" in options.columns.named and not table.is_nested:
         either = [c for c in named(roles.free, "words") if c.resembles(text.texts)]
         if either and not either[0].equals(text.texts):

@@ -84,6 +84,13 @@ def _without_name(table: Table, side: str, free: Sequence[Column]) -> Column:
     raise table.question(f"no column holds {_SIDES[side]}", side)
 
 
+def likeliest_text(table: Table, free: Sequence[Column]) -> Column:
+    """By the names alone, until the references can be held against the rows."""
+    free = [column for column in free if column in table.inner]
+    found = plainly_named(free, "text") or _of_either_side(free)
+    return found[0] if found else _without_name(table, "text", free)
+
+
 def find_text(table: Table, free: Sequence[Column], references: Texts | None = None) -> Column:
     """`references` are each row's, from another file."""
     free = [column for column in free if column in table.inner]
@@ -140,14 +147,7 @@ def find_both(
     is_beside = any(c.is_outer and (c.has_phrases or named([c], "words")) for c in free)
     is_beside &= sum(column.has_phrases and not column.is_outer for column in free) < 2
     if text is None and (is_beside or ref is not None or plainly_named(free, "text")):
-        text = find_text(table, free)
-        if not plainly_named([text], "text"):
-            _only(
-                table,
-                "text",
-                [text, *(c for c in _unnamed(table, free) if not c.is_outer)],
-                ref.texts if ref else None,
-            )
+        text = find_text(table, free, ref.texts if ref else None)
     if text is None:
         pool = [*_of_either_side(free), *(c for c in _unnamed(table, free) if c.has_phrases)]
         sides = [[column for column in pool if _hinted(column, side)] for side in _SIDES]

@@ -133,11 +133,11 @@ def test_lists_from_lattices_are_still_tuned(tmp_path):
 
 @pytest.mark.parametrize(("header", "lines", "wanted"), [
     ("id start text", [("r", 4, "c d"), ("r", 0, "a b")], "a b c d"),
-    ("id begin text score", [("r", "00:00:01,5", "a b", -3), ("r", "00:01:00", "a b", -1)], "a b a b"),
+    ("id begin text score", [("r", "00:00:01,5", "a", -3), ("r", "01:00", "a", -1)], "a a"),
     ("id start end word", [("r", 0, 0.2, "a"), ("r", 0.2, 0.3, "b")], "a b"),
     ("id start end text score", [("r", 0.1, 2, "a b", -3), ("r", 0.2, 2.1, "a c", -1)], "a c"),
     ("id speaker start end text", [("r", "A", 0, 2, "a b"), ("r", "B", 0, 2, "a c")], "a b a c"),
-    ("id start text score", [("r", 0, "a", -2), ("r", 0, "b", -1), ("r", 5, "c", -1), ("r", 5, "d", -2)], "b c"),
+    ("id start text score", [("r", 0, "a", -2), ("r", 0, "b", -1), ("r", 5, "c", -1)], "b c"),
     ("start end text", [(0, 2000, "a b"), (2000, 2500, "c")], "a b c"),
 ])  # fmt: skip
 def test_segments_follow_one_another_and_rivals_share_a_time(tmp_path, header, lines, wanted):

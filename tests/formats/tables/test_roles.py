@@ -121,12 +121,12 @@ def test_compare_takes_a_tables_hypotheses_and_not_its_references(tmp_path):
 
 
 def test_ids_under_any_name_pair_files_in_another_order(tmp_path):
+    def saved(name, rows, key):
+        records = ({"item_no": key(k), "text": text} for k, text in rows)
+        return put(tmp_path / name, "".join(json.dumps(record) + "\n" for record in records))
+
     for key in (str, lambda name: int(name[1])):
-        files = [
-            put(tmp_path / name, "".join(json.dumps({"item_no": key(k), "text": t}) + "\n" for k, t in rows))
-            for name, rows in (("h", HYP.items()), ("r", reversed(REF.items())))
-        ]  # fmt: skip
-        assert counts(*files) == TRUTH
+        assert counts(saved("h", HYP.items(), key), saved("r", reversed(REF.items()), key)) == TRUTH
 
 
 @pytest.mark.parametrize("value", [
@@ -164,7 +164,8 @@ def test_no_other_kind_of_file_passes_for_kaldi_text(tmp_path, text, message):
 
 @pytest.mark.parametrize("text", [
     "a\tscore\tthe\tcost\nb\tsay\tthe\tword\n", "a yes,no,ok\nb well,so then,ok\n",
-    "a,Well, yes, we did\nb,No, not so, sir\n", "a,it was 1,500,000 in all\nb,or 2,500,000 at most\n",
+    "a,Well, yes, we did\nb,No, not so, sir\n",
+    "a,it was 1,500,000 in all\nb,or 2,500,000 at most\n",
     "a\tword\nb\ttwo words\n", "a 3.5\nb 2.25\n",
 ])  # fmt: skip
 def test_kaldi_text_is_still_read(tmp_path, text):

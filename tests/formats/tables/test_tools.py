@@ -73,8 +73,10 @@ WITH_RIVALS = {
     "pyctcdecode": lines([[WHOLE, None, [], -2.0, -7.0], [RIGHT, None, [], -1.0, -8.0]]),
     "transformers": lines({"text": [WHOLE, RIGHT], "logit_score": [-2, -1], "lm_score": [-7, -8]}),
     "returnn": lines({"rec": [[-1.0, WHOLE], [-2.0, RIGHT]]}),
-    "nemo": lines({"audio_filepath": "rec", "pred_text": WHOLE, "beams": [[WHOLE, -3], [RIGHT, -4]]}),
-    "any name": lines({"id": "rec", "guesses": [{"says": RIGHT, "p": -2}, {"says": WHOLE, "p": -1}]}),
+    "nemo": lines(
+        {"audio_filepath": "rec", "pred_text": WHOLE, "beams": [[WHOLE, -3], [RIGHT, -4]]}
+    ),
+    "any name": lines({"id": "rec", "tries": [{"is": RIGHT, "p": -2}, {"is": WHOLE, "p": -1}]}),
 }  # fmt: skip
 SEGMENTS = [{"id": i, "start": i, "end": i + 1, "text": f" {t}"} for i, t in enumerate((ONE, TWO))]
 PLAIN = {
@@ -84,7 +86,7 @@ PLAIN = {
     "vosk": lines(*({"result": timed(text), "text": text} for text in (ONE, TWO)), {"text": ""}),
     "azure simple": lines({"RecognitionStatus": "Success", "DisplayText": WHOLE, "Offset": 7}),
     "azure fast": lines({"combinedPhrases": [{"text": WHOLE}], "phrases": SEGMENTS}),
-    "aws": lines({"jobName": "j", "results": {"transcripts": [{"transcript": WHOLE}], "items": []}}),
+    "aws": lines({"jobName": "j", "results": {"transcripts": [{"transcript": WHOLE}]}}),
     "lhotse supervisions": lines({"id": "rec", "recording_id": "r", "start": 0, "text": WHOLE}),
     "lhotse cuts": lines({"id": "rec", "start": 0, "supervisions": SEGMENTS[::-1]}),
     "speechbrain": lines({"rec": {"wav": "{root}/a.wav", "length": 2.0, "words": WHOLE}}),
@@ -120,7 +122,8 @@ def test_transcripts_serve_as_either_side(tmp_path, caplog, name):
 def test_a_folder_of_replies_with_silence_and_two_channels(tmp_path):
     put(tmp_path / "a.json", WITH_RIVALS["google"])
     put(tmp_path / "b.json", '{"totalBilledTime": "1s", "requestId": "77"}')
-    put(tmp_path / "c.json", lines({"results": [r | {"channel_tag": i} for i, r in enumerate(GOOGLE[:2], 1)]}))  # fmt: skip
+    results = [result | {"channel_tag": i} for i, result in enumerate(GOOGLE[:2], 1)]
+    put(tmp_path / "c.json", lines({"results": results}))
     assert rescorer.score(tmp_path).hypotheses == {"a": WHOLE, "b": "", "c-1": ONE, "c-2": TWO}
 
 
@@ -141,8 +144,10 @@ def test_a_manifests_lines_are_utterances_unless_the_references_are_whole(tmp_pa
 
 
 @pytest.mark.parametrize("text", [
-    lines([{"input": [ONE, RIVAL], "output": RIVAL, "score": [-3, -2]}, {"input": [TWO], "output": TWO, "score": [-1]}]),
-    f"u1:\tref={RIVAL.split()}\nu1:\thyp={ONE.split()}\nu1:\ttimestamp_hyp=[0.1]\nu2:\tref={TWO.split()}\nu2:\thyp={TWO.split()}\n",
+    lines([{"input": [ONE, RIVAL], "output": RIVAL, "score": [-3, -2]},
+           {"input": [TWO], "output": TWO, "score": [-1]}]),
+    f"u1:\tref={RIVAL.split()}\nu1:\thyp={ONE.split()}\nu1:\ttimestamp_hyp=[0.1]\n"
+    f"u2:\tref={TWO.split()}\nu2:\thyp={TWO.split()}\n",
     f"ref={RIVAL.split()}\nhyp={ONE.split()}\nref={TWO.split()}\nhyp={TWO.split()}\n",
 ], ids=["hyporadise", "icefall", "icefall without ids"])  # fmt: skip
 def test_files_with_both_sides(tmp_path, text):
@@ -170,14 +175,15 @@ def test_nemos_beams_go_with_the_references_in_order(tmp_path):
         rescorer.score(put(path, f"{ONE}\t-2.0\n{TWO}\t-0.5\n"), ref={"z": RIVAL})
 
 
-BYTELOG = 1024 * math.log(1.0001)
+LN, BYTELOG = math.log(10), 1024 * math.log(1.0001)
 
 
 @pytest.mark.parametrize(("text", "wanted"), [
-    ("-2.0 -1 2 <s> a -pau- b </s>\n-3 -0.5 0\n", [("a b", 2 * math.log(10), math.log(10)), ("", 3 * math.log(10), 0.5 * math.log(10))]),
+    ("-2.0 -1 2 <s> a -pau- b </s>\n-3 -0.5 0\n", [("a b", 2 * LN, LN), ("", 3 * LN, LN / 2)]),
     ("NBestList1.0\n(-20) a b\n(-30) a\n", [("a b", 20 * BYTELOG, 0), ("a", 30 * BYTELOG, 0)]),
     (
-        "NBestList2.0\n(-99) a ( st: 0.00 et: 0.39 g: -4 a: -90 ) ax ( st: 0.00 et: 0.39 g: 0 a: -90 )"
+        "NBestList2.0\n(-99) a ( st: 0.00 et: 0.39 g: -4 a: -90 )"
+        " ax ( st: 0.00 et: 0.39 g: 0 a: -90 )"
         " b ( st: 0.40 et: 0.80 g: -6 a: -10 )\n",
         [("a b", 100 * BYTELOG, 10 * BYTELOG)],
     ),
@@ -185,7 +191,8 @@ BYTELOG = 1024 * math.log(1.0001)
 def test_srilm(tmp_path, text, wanted):
     for name in ("u1.score.gz", "u2.nbest"):
         put(tmp_path / name, text)
-    assert {key: paths(x) for key, x in read(tmp_path).items()} == dict.fromkeys(("u1", "u2"), near(wanted))  # fmt: skip
+    found = {key: paths(lattice) for key, lattice in read(tmp_path).items()}
+    assert found == {"u1": near(wanted), "u2": near(wanted)}
 
 
 def test_moses_counts_lines_from_0(tmp_path):
