@@ -115,7 +115,7 @@ def auto(
     read = [test, background, domain, dev, dev_ref, ref, words, old_lm, lm, utt2doc, utt2domain]
     _check_output(folder, [*read, glm, keywords])
     recordings, domain_of = load_table(utt2doc, encoding), load_table(utt2domain, encoding)
-    columns = Columns.of(column, needs_scores=True)
+    columns = Columns.of(column, "scores")
     reading = Reading(words, encoding, input_format, allow_commands=allow_commands, columns=columns)
     counting = Counting(
         unit, case, ignore, mode, encoding, normalize, language, pieces, optional_words, glm

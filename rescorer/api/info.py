@@ -59,7 +59,12 @@ def info(
         'lattices'
     """
     reading = Reading(
-        words, encoding, input_format, frame_shift, allow_commands, columns=Columns.of(column)
+        words,
+        encoding,
+        input_format,
+        frame_shift,
+        allow_commands,
+        columns=Columns.of(column, "lattices"),
     )
     with opened(input, encoding, input_format) as (file, is_model):
         if is_model and isinstance(file, Input):

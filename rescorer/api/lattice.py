@@ -261,7 +261,7 @@ def read_lattices(
         >>> len({lattice.key: lattice.best_path(lmwt=10).text for lattice in lattices})
         50
     """
-    columns = Columns.of(column)
+    columns = Columns.of(column, "lattices")
     reading = Reading(words, encoding, input_format, frame_shift, allow_commands, columns=columns)
     source = reading.open(inputs)
 

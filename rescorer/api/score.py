@@ -154,7 +154,7 @@ def rescore(
     details = {
         "Input": ", ".join(os.fspath(i) if is_path(i) else "lattices in memory" for i in inputs)
     }
-    columns = Columns.of(column, needs_scores=True)
+    columns = Columns.of(column, "scores")
     details["Model"] = _describe(lm)
     if old_lm is not None:
         details["First-pass model"] = _describe(old_lm)

@@ -11,6 +11,7 @@ from rescorer.engine.hypotheses import Hypothesis, best_hypotheses
 from rescorer.engine.mbr import Word, confusion_network
 from rescorer.engine.rescoring import DEFAULT_PATHS
 from rescorer.engine.rewording import join_pieces
+from rescorer.formats.columns import Columns
 from rescorer.lattice import FRAME_SHIFT, Costs, utterance_errors
 from rescorer.run.decoding import Decoding
 from rescorer.run.inputs import OneUtterance, Reading
@@ -73,7 +74,10 @@ class SecondPass:
             domain: One of a system's domains. Default: the one that fits the words best.
         """
         decoding = Decoding(lmwt, wip, weight, mbr)
-        self._reading = Reading(words or _words_beside(old_lm, lm), encoding, None, frame_shift)
+        columns = Columns(purpose="scores", weighted=set(decoding.extras))
+        self._reading = Reading(
+            words or _words_beside(old_lm, lm), encoding, None, frame_shift, columns=columns
+        )
         self._pieces = marks_of(pieces)
         models = Models(
             lm, old_lm, case, oov_penalty, paths, domain, encoding, language, self._pieces

@@ -2,10 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 from rescorer.support.errors import type_error, usage_error
 
 ROLES = ("id", "text", "ref", "score", "cost", "lm", "rank")
+
+# What lists are read for: as lattices, whose extra scores a program may weigh later; for their
+# first choice; or for their scores, to which a model's will be added.
+Purpose = Literal["lattices", "choice", "scores"]
 
 
 @dataclass(eq=False)
@@ -13,14 +18,14 @@ class Columns:
     """One run's files share it."""
 
     named: Mapping[str, str] = field(default_factory=dict)  # by role; "" says that there is none
-    needs_scores: bool = False  # whether a model's scores will be added to the lists' own
+    purpose: Purpose = "lattices"
     weighted: set[str] = field(default_factory=set)  # extra scores, which so have no other role
     paired: set[str] = field(default_factory=set)  # files that are both input and references
     used: set[str] = field(default_factory=set)  # the named roles that some file had
     said: set[str] = field(default_factory=set)
 
     @classmethod
-    def of(cls, column: Mapping[str, str] | None, needs_scores: bool = False) -> "Columns":
+    def of(cls, column: Mapping[str, str] | None, purpose: Purpose = "choice") -> "Columns":
         named = {} if column is None else column
         if not (isinstance(named, Mapping) and all(isinstance(n, str) for n in named.values())):
             raise type_error("column", column, "a dictionary from role to column name")
@@ -32,7 +37,7 @@ class Columns:
                 raise usage_error(f"--column {role}= names no column. Give its name after the =.")
         if named.get("score") and named.get("cost"):
             raise usage_error("--column names both a score and a cost. Give one of the two.")
-        return cls(named, needs_scores)
+        return cls(named, purpose)
 
     def refuse_unused(self) -> None:
         """Once every file has been opened."""

@@ -103,7 +103,10 @@ def refuse_disjoint(
     if references.keys().isdisjoint(keys):
         ours, theirs = list(islice(keys, 3)), list(islice(references, 3))
         cause = f"none of its ids, such as {ours}, is in {reference_name}, which has {theirs}"
-        raise input_error(name, None, cause, f"Give the references of these utterances as {option}")
+        remedy = f"Give the references of these utterances as {option}"
+        if ours and ours == ["1", "2", "3"][: len(ours)]:
+            remedy += ". Rows with no ids need --column id=NAME, or plain lines and --no-ids"
+        raise input_error(name, None, cause, remedy)
 
 
 def warn_of(keys: Sequence[object], what: str) -> None:

@@ -21,11 +21,10 @@ _MISFIT = "Give the manifest that was decoded as --ref; a beam that came out sho
 def is_beams(file: Input) -> bool:
     """In Kaldi's `text`, the first cell would be an id, and a number has no sign."""
     lines = [line for line in file.text_head().split("\n")[:200] if line.strip()]
-    rows = [_ROW.fullmatch(line[:100_000]) for line in lines[:-1] or lines]
-    if not rows or not all(rows):
-        return False
-    return any(" " in row[1].strip() for row in rows if row) or all(
-        row[2].startswith("-") and not re.search(r"\d", row[1]) for row in rows if row
+    rows = [row for line in lines if (row := _ROW.fullmatch(line))]
+    return 2 * len(rows) > len(lines) and (
+        any(" " in row[1].strip() for row in rows)
+        or all(row[2].startswith("-") and not re.search(r"\d", row[1]) for row in rows)
     )
 
 

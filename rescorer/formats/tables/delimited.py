@@ -11,6 +11,7 @@ from rescorer.formats.folders import key_of
 from rescorer.formats.keyed_text import is_note
 from rescorer.formats.tables.header import Header, find_header, is_rule
 from rescorer.formats.tables.names import find_name, find_names
+from rescorer.formats.tables.printed import opens_list, printed_list
 from rescorer.formats.tables.table import Row, Table
 from rescorer.support.errors import log
 from rescorer.text.case import caseless
@@ -65,6 +66,13 @@ def _row_with_open_quote(
     return cells
 
 
+def _value(cell: str) -> str | list[str]:
+    """A data frame saves a list as Python prints it."""
+    if opens_list(cell) and (items := printed_list(cell)) is not None:
+        return items
+    return cell[1:] if FORMULA.match(cell) else cell
+
+
 def table_rows(file: Input, header: Header, columns: Columns) -> Iterator[Row]:
     names, numbers = header.names, count()
     if repeated := [name for name in names if name and names.count(name) > 1]:
@@ -80,9 +88,11 @@ def table_rows(file: Input, header: Header, columns: Columns) -> Iterator[Row]:
             cause = f"the row has {len(cells)} cells, and the header {len(names)}"
             remedy = f"Put a cell that holds {header.delimiter!r} in quotes, and remove any notes"
             raise file.error(number, cause, remedy)
-        cells = [c[1:] if c[:1] == "'" and FORMULA.match(c) else c for c in cells]
-        row = dict(zip(names, [*cells, *[""] * len(names)], strict=False))
-        if caseless(row.get(key, "")) in _SUMS and not row.get(next(filter(None, words), key), "x"):
+        values = [_value(cell) if cell[:1] in ("'", "[") else cell for cell in cells]
+        row = dict(zip(names, [*values, *[""] * len(names)], strict=False))
+        if caseless(str(row.get(key))) in _SUMS and not row.get(
+            next(filter(None, words), key), "x"
+        ):
             log.warning("%s, line %d: this row of sums is left out.", file.name, number)
             continue
         yield Row(number, next(numbers), row, row)

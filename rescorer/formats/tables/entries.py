@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from rescorer.formats.tables.names import find_name, find_names, has_mark
-from rescorer.formats.tables.table import Cells, Nested, Place, text_in
+from rescorer.formats.tables.names import find_name, find_names, has_mark, spells_out
+from rescorer.formats.tables.table import Cells, Nested, Place, holds_sentences, text_in
 from rescorer.support.errors import input_error
 from rescorer.text.likeness import are_alike
 from rescorer.text.sentences import clean_text
@@ -88,9 +88,23 @@ def find_list(records: Sequence[Mapping[str, Any]], given: str | None) -> str | 
         return name if name in found or (inner and is_list) else None
     if any(map(usual_list, records)):
         return None
+    for name in names:
+        if spells_out(name, "text") and any(holds_sentences(r.get(name)) for r in records):
+            return name
     if words := find_names(names, "text", "words"):
         return words[0] if words[0] in found else None
     return found.pop() if len(found) == 1 else None
+
+
+def own_entry(record: Cells, entries: Sequence[Cells]) -> list[dict[str, Any]]:
+    """A record that has its alternatives' text and score is itself the first of them."""
+    first = entries[0] if entries else {}
+    text, score = find_name(first, "text", "words"), find_name(first, "total")
+    if text is None or text not in record or not _is_number(record.get(score or "")):
+        return []
+    if any(entry.get(text) == record[text] for entry in entries):
+        return []
+    return [{name: record[name] for name in first if name in record}]
 
 
 def numbered_entries(record: Mapping[str, Any], name: str, place: Place) -> list[dict[str, Any]]:

@@ -19,7 +19,7 @@ _CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):(\d\d(?:[.,]\d+)?)")
 
 
 def utterances_of(roles: Roles) -> dict[str, list[Part]]:
-    groups = _by_id(roles)
+    groups = _by_id(roles) if roles.table.sample else {}
     utterances: dict[str, list[Part]] = {}
     is_cut = False
     for key, rows in groups.items():
@@ -40,6 +40,7 @@ def _by_id(roles: Roles) -> dict[str, list[Row]]:
     table, column, known = roles.table, roles["id"], roles.options.known_ids
     # References from a data frame count from 0.
     first = int(not ("0" in known and str(len(known)) not in known))
+    is_lone = "2" in known and table.form == "document" and not table.sample[-1].number
     groups: dict[str, list[Row]] = {}
     for row in table.rows():
         if column is not None:
@@ -50,13 +51,17 @@ def _by_id(roles: Roles) -> dict[str, list[Row]]:
             key = clean_text(str(key))
         elif row.key is not None:
             key = row.key
-        else:
-            key = table.file_key if roles.is_one_recording else str(row.number + first)
+        elif roles.is_one_recording:
+            key = table.file_key
+        else:  # the parts of a lone reply are numbered only if the references are
+            key = str(first + (row.part if is_lone else row.number))
         groups.setdefault(key, []).append(row)
     return groups
 
 
 def _seconds(value: Any) -> float | None:
+    if isinstance(value, list) and value:  # a start and an end
+        value = value[0]
     if isinstance(value, str) and (clock := _CLOCK.fullmatch(value)):
         return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
     return parse_number(value.removesuffix("s") if isinstance(value, str) else value)

@@ -105,9 +105,15 @@ def find_header(file: Input, given: Collection[str] = (), as_text: bool = False)
     if firsts and wanted and all(map(str.isdecimal, wanted)) and firsts[0].names[1:]:
         header = next((h for h in firsts if h.delimiter == "\t" and h.names[1:]), firsts[0])
         return replace(header, line=0, names=[str(n + 1) for n in range(len(header.names))])
-    rest = [line for _, line in lines[1:-1] or lines[1:] if not is_rule(line)]
-    candidates = firsts if is_named or not as_text else ()
-    return next((header for header in candidates if _stands_out(header, rest, is_named)), None)
+    # Below a title, only usual names show a header.
+    later = [header for header in readings if sum(map(is_known, header.names)) > 1]
+    for header in [*firsts, *later] if is_named or not as_text else ():
+        above = (line for number, line in lines if number < header.line)
+        rest = [line for number, line in lines if number > header.line and not is_rule(line)]
+        is_top = not any(header.is_whole(line) and all(header.split(line) or "") for line in above)
+        if is_top and _stands_out(header, rest[:-1] if rest[2:] else rest, is_named):
+            return header
+    return None
 
 
 def _stands_out(header: Header, lines: Sequence[str], is_named: bool) -> bool:

@@ -150,12 +150,14 @@ def _rows(file: Input, number: int, record: _Record, field: str | None) -> list[
         found = [entries.entry_of(item, file.name, place) for item in items]
         listed = entries.with_scores_beside(found, value, [name], file.name, place)
         cells = entries.cells_of({n: v for n, v in value.items() if n != name})
+        if name == "alternatives":
+            listed = [*entries.own_entry(cells, listed), *listed]
     elif field is None and (listed := entries.numbered_entries(value, file.name, place)):
         cells = entries.cells_of({n: v for n, v in value.items() if not n[-1:].isdigit()})
     else:
         cells = entries.entry_of(value, file.name, place)
         return [Row(place, number, cells, cells, key)]
-    return [Row(place, number, cells, entry, key) for entry in listed or [None]]  # type: ignore[list-item]
+    return [Row(place, number, cells, entry, key) for entry in listed or [None]]
 
 
 def _reply_rows(file: Input, number: int, record: _Record, reply: Reply) -> Iterator[Row]:
@@ -185,11 +187,22 @@ def _first(part: Any, path: str) -> Any:
     return next(iter(at(part, path)), "") if path else ""
 
 
-def json_table(file: Input, columns: Columns) -> Table:
+def _are_word_lists(records: Iterable[_Record]) -> bool:
+    return all(
+        isinstance(words, list) and all(isinstance(w, str) and " " not in w.strip() for w in words)
+        for *_, words in records
+    )
+
+
+def json_table(file: Input, columns: Columns, has_sentences: bool = True) -> Table:
+    """`["yes", "yet"]` is a sentence if the file `has_sentences`, and else a list of rivals."""
     values = json_values(file)
     two = list(islice(values, 2))
     records = _records(chain(two, values), columns.named)
     first = list(islice(records, _SHAPE_SAMPLE))
+    if has_sentences and _are_word_lists(first):
+        records = (r._replace(value={"words": r.value}) for r in chain(first, records))
+        first = []
     shapes = [record.value for record in first if isinstance(record.value, dict)]
     numbered, given = enumerate(chain(first, records)), columns.named.get("text")
     # A user may name a field that stands beside a reply's own.

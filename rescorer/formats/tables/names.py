@@ -40,6 +40,7 @@ _MARKS = {
     "score": "score scores prob probs probability probabilities logprob logprobs logp likelihood "
     "loglik confidence confidences conf logit logits",
     "cost": "cost costs loss nll distance",
+    "start": "start begin onset timestamp",
     "total": "total final combined",
     "probability": "prob probs probability probabilities confidence confidences conf posterior",
     "model": "lm nnlm rnnlm rnn lstm gpt bert llm llama neural ngram kenlm ppl perplexity",

@@ -7,11 +7,10 @@ from rescorer.files.input import Input
 from rescorer.formats.columns import Columns
 from rescorer.formats.folders import key_of
 from rescorer.formats.keyed_text import head_lines
+from rescorer.formats.tables.printed import opens_list, printed_list
 from rescorer.formats.tables.table import Conventions, Row, Table
 
 _LINE = re.compile(r"(?:(\S.*?):[ \t]+)?(ref|hyp|timestamp_ref|timestamp_hyp)=(.*)")
-_STRING = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\"""")
-_ESCAPE = re.compile(r"\\(x[0-9a-f]{2}|u[0-9a-f]{4}|U[0-9a-f]{8}|.)")
 _REMEDY = "Give each utterance a line with ref=[...] and then one with hyp=[...]"
 
 
@@ -22,17 +21,11 @@ def is_recogs(file: Input) -> bool:
 
 
 def _words(file: Input, number: int, value: str) -> str:
-    """Python's print of a list of words, or else the words themselves."""
-    if not re.match(r"""\[(['"]|\]$)""", value):
-        return value
-    if not re.fullmatch(r"\[[, \t]*\]", _STRING.sub("", value)):
+    """A list as Python prints it, or else the words themselves."""
+    words = printed_list(value) if opens_list(value) else value
+    if words is None:
         raise file.error(number, "this is not a whole list of words", _REMEDY)
-    return _ESCAPE.sub(_unescaped, " ".join(word[1:-1] for word in _STRING.findall(value)))
-
-
-def _unescaped(escape: re.Match[str]) -> str:
-    code = escape[1]
-    return chr(min(int(code[1:], 16), 0x10FFFF)) if code[1:] else " " if code in "tnr" else code
+    return words if isinstance(words, str) else " ".join(words)
 
 
 def _rows(file: Input) -> Iterator[Row]:

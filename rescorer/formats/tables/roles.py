@@ -10,9 +10,9 @@ from rescorer.formats.columns import ROLES
 from rescorer.formats.tables import words
 from rescorer.formats.tables.ids import find_id, is_one_recording
 from rescorer.formats.tables.names import has_mark, plain_name
-from rescorer.formats.tables.table import Column, Table, listed, named
+from rescorer.formats.tables.table import Column, Table, holds_sentences, listed, named
 from rescorer.formats.tables.tools import conventions_of
-from rescorer.support.errors import log
+from rescorer.support.errors import input_error, log
 
 # What a file is read for: its hypotheses, its references, or text to learn from.
 Use = Literal["text", "ref", "prose"]
@@ -140,6 +140,9 @@ def _find_id(roles: Roles, use: Use, is_paired: bool) -> None:
         roles.columns[role] = next(
             iter(named([c for c in roles.free if c in table.outer], role)), None
         )
+    if roles["start"] is None:
+        timed = (c for c in roles.free if c in table.outer and has_mark(c.name, "start"))
+        roles.columns["start"] = next(timed, None)
     if roles["id"] is None and table.sample[0].key is None:
         has_ref = text is not None and ref is not None
         has_times = roles["start"] is not None
@@ -160,6 +163,13 @@ def _check_words(roles: Roles, use: Use, is_paired: bool) -> None:
     if use == "text" and not is_paired and "text" not in roles.given:
         del roles.columns["text"]
         roles.columns["text"] = words.find_text(table, roles.free, other)
+    if use == "text" and (text := roles["text"]) and any(map(holds_sentences, text.values)):
+        if table.form == "table":
+            cause = f"the cells of {listed([text])} are lists of texts"
+            raise input_error(
+                table.name, None, cause, "Give each hypothesis a row, or save as JSON"
+            )
+        roles.warn(f"The texts in each {listed([text])} are joined. Call a list of rivals `nbest`.")
     for side, opposite in (("text", "ref"), ("ref", "text")):
         chosen, partner = roles[side], roles[opposite]
         if chosen is None or side in roles.given or (side != use and not is_paired):
@@ -206,7 +216,8 @@ def _rivals(
         if has_mark(column.name, opposite) or (other is not None and column.equals(other)):
             continue
         if column.is_outer != chosen.is_outer:
-            is_choice = side == "text" and has_mark(column.name, side)
+            is_open = other is not None and bool(named([column], "words"))
+            is_choice = side == "text" and (has_mark(column.name, side) or is_open)
             if not is_choice or chosen.equals(_first_entries(roles.table, column.texts)):
                 continue
         if has_mark(column.name, side) or not (is_plain or plain_name(column.name) == "words"):

@@ -243,7 +243,8 @@ def _find_unnamed(scoring: Scoring) -> None:
     is_settled = is_settled or any(order.is_plain for order in orders)
     is_settled = is_settled or (len(orders) == len(found) and all(o.is_perfect for o in orders))
     advice = "--column cost=NAME is for one in which lower is better, and --column score= for none"
-    if roles.options.columns.needs_scores or not is_settled:
+    purpose = roles.options.columns.purpose
+    if purpose == "scores" or (purpose == "choice" and not is_settled):
         each = " each" * (len(found) > 1)
         cause = f"{listed(found)} could{each} be the recogniser's score ({advice})"
         raise roles.table.question(cause, "score")

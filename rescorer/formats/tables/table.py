@@ -44,6 +44,15 @@ def text_in(value: Any) -> str | None:
     return value if isinstance(value, str) else None
 
 
+def holds_sentences(value: Any) -> bool:
+    """Whether it is a list of texts, and not one of words."""
+    if not isinstance(value, list):
+        return False
+    return (
+        2 * sum(isinstance(item, str) and " " in item.strip() for item in value) >= len(value) > 1
+    )
+
+
 @dataclass(eq=False)
 class Column:
     name: str

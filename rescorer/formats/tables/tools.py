@@ -64,6 +64,7 @@ REPLIES = (
           rivals="transcripts"),
     Reply("Whisper", f"segments[] segments.start segments.text {_NO_TEXT}", "text=text score=",
           "segments"),
+    Reply("transformers", f"chunks.timestamp {_NO_TEXT}", "text=text", "chunks"),
     Reply("whisper.cpp", "transcription[] transcription.text", "text=text", "transcription"),
     Reply("Lhotse", "supervisions[]", "text=text", "supervisions", start="start"),
     Reply("Lhotse", "tracks.cut", "text=text", "tracks.cut.supervisions"),

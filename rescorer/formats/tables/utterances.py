@@ -36,7 +36,10 @@ def lists_in(table: Table, options: FormatOptions) -> Iterator[Lattice | Failure
 def _extras(scoring: Scoring) -> list[Column]:
     """The other columns of numbers."""
     roles = scoring.roles
-    taken = [*map(roles.__getitem__, ("id", "text", "ref", "rank")), scoring.main, scoring.lm]
+    taken = [*map(roles.__getitem__, ("id", "text", "ref", "rank")), scoring.lm]
+    is_usual = scoring.main and named([scoring.main], "acoustic", "total")
+    if is_usual or roles.options.columns.purpose != "lattices" or roles.given & {"score", "cost"}:
+        taken.append(scoring.main)
     rows = [row for row in roles.table.sample if row.entry is not None]
     return [
         column
@@ -66,17 +69,12 @@ def _main_costs(scoring: Scoring, rows: Part) -> list[float]:
     if main is None:
         return [float(place * (scoring.lm is None)) for place in range(len(rows))]
     to_cost = scoring.to_cost[main]
-    is_unset = any(not scoring.number(main, row) and main.of(row) in _UNSET for row in rows)
-    if to_cost is from_probability and (
-        is_unset or any(scoring.number(main, r) == 0 for r in rows)
-    ):
-        given = [0 if main.of(row) in _UNSET else scoring.required(main, row) for row in rows]
-        order = sorted(range(len(rows)), key=lambda i: 0 if scoring.is_ranked else -given[i])
-        return [float(place) for place in np.argsort(order)]
+    if to_cost is from_probability:
+        given = [scoring.required(main, r) if main.of(r) not in (None, "") else 0 for r in rows]
+        if not all(given):  # a service sets the first alone, and so they cannot be compared
+            order = sorted(range(len(rows)), key=lambda i: 0 if scoring.is_ranked else -given[i])
+            return [float(place) for place in np.argsort(order)]
     return [to_cost(scoring.required(main, row)) for row in rows]
-
-
-_UNSET = (None, "")
 
 
 def _hypotheses(scoring: Scoring, extras: Sequence[Column], part: Part) -> list[Hypothesis]:

@@ -95,7 +95,7 @@ def find_text(table: Table, free: Sequence[Column], references: Texts | None = N
     """`references` are each row's, from another file."""
     free = [column for column in free if column in table.inner]
     if found := plainly_named(free, "text"):
-        return _only(table, "text", found, references)
+        return _only(table, "text", found, None)
     if not (found := _of_either_side(free)):
         return _without_name(table, "text", free)
     first = _only(table, "text", found, references)

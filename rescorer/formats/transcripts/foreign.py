@@ -29,6 +29,8 @@ def _describe(file: Input) -> tuple[str, str] | None:
     for mark, kind, remedy in _MARKS:
         if re.match(mark, "\n".join(lines[:2])):
             return f"this looks like {kind}", remedy
+    if any(re.match(r"H-\d+\t-?\d+\.\d+\t", line) for line in lines):
+        return "this looks like the log of fairseq-generate", _AS_TEXT
     if _is_spaced_header(lines[0]):
         cause = "this looks like a header, but spaces cannot tell the columns of words apart"
         return cause, "Put tabs or commas between the cells"

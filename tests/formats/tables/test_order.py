@@ -114,6 +114,13 @@ def test_two_columns_that_could_be_the_score(tmp_path):
         rescorer.rescore(path, lm=lambda history, word: 0.0)
 
 
+def test_a_program_may_still_weigh_a_column_by_its_name():
+    for more in ({}, {"y": -1}):
+        entries = [{"text": "a b", "x": -1, **more}, {"text": "a c", "x": -9, **more, "y": -2}]
+        lattice = rescorer.Lattice(entries)
+        assert (lattice.best_path().text, lattice.best_path(weight={"x": 5}).text) == ("a b", "a c")
+
+
 def test_a_second_score_that_would_choose_otherwise_is_named(tmp_path, caplog):
     lines = ("u", "a b", -1, -5), ("u", "a c", -2, -3)
     assert choices(put(tmp_path / "l", rows("id text score final_score", *lines))) == ["a b"]

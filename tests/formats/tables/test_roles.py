@@ -135,10 +135,31 @@ def test_ids_under_any_name_pair_files_in_another_order(tmp_path):
     {"ref": REF, "hyp": HYP},
     {"columns": ["ref", "hyp"], "data": [[REF[k], HYP[k]] for k in REF]},
     [{"ref": REF[k], "hyp": HYP[k]} for k in REF],
+    [{"ref": REF[k], "predictions": [HYP[k], "not at all alike"]} for k in REF],
     [{"id": k, "ref": {"text": REF[k]}, "hyp": {"text": HYP[k]}} for k in REF],
 ])  # fmt: skip
 def test_shapes_of_json(tmp_path, value):
     assert counts(put(tmp_path / "t", json.dumps(value))) == TRUTH
+
+
+def test_lists_of_words_are_told_from_lists_of_rivals(tmp_path):
+    def saved(name, texts):
+        return put(tmp_path / name, json.dumps({key: t.split() for key, t in texts.items()}))
+
+    assert counts(saved("h", HYP), saved("r", REF)) == TRUTH
+    assert counts(saved("h", {"u": "yet yes"}), {"u": "yes"}) == (1, 1)
+    printed = {key: text.split() for key, text in HYP.items()}
+    assert counts(put(tmp_path / "t", table("id=I ref=R hyp=P", "\t", P=printed))) == TRUTH
+    printed = {key: [text, text] for key, text in HYP.items()}
+    with pytest.raises(RescorerError, match="lists of texts"):
+        counts(put(tmp_path / "t", table("id=I ref=R hyp=P", "\t", P=printed)))
+
+
+def test_a_header_below_a_title(tmp_path):
+    path = put(
+        tmp_path / "t", "Run of 3 May\n\n" + table("clip=I rank=N hyp=H", N={"u1": 1, "u2": 1})
+    )
+    assert counts(path, REF) == TRUTH
 
 
 def test_a_table_in_markdown(tmp_path):
@@ -153,6 +174,7 @@ def test_a_table_in_markdown(tmp_path):
     ("id\tscore\tlm_score\nu1\t-1.5\t-2.5\n", "no column holds"),
     ("{'id': 'u1', 'text': 'we lift'}\n", "not JSON"),
     ("WEBVTT\n\n00:01.000 --> 00:02.000\nwe lift\n", "subtitles"),
+    ("T-0\twe lift\nH-0\t-0.25\twe left\n", "fairseq"),
     ("%WER = 4.20\nErrors: 1 insertions\n", "a report of errors"),
 ])  # fmt: skip
 def test_no_other_kind_of_file_passes_for_kaldi_text(tmp_path, text, message):

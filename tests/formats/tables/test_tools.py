@@ -72,6 +72,7 @@ WITH_RIVALS = {
     ]}),
     "pyctcdecode": lines([[WHOLE, None, [], -2.0, -7.0], [RIGHT, None, [], -1.0, -8.0]]),
     "transformers": lines({"text": [WHOLE, RIGHT], "logit_score": [-2, -1], "lm_score": [-7, -8]}),
+    "beside": lines({"text": WHOLE, "score": -1, "alternatives": [{"text": RIGHT, "score": -2}]}),
     "returnn": lines({"rec": [[-1.0, WHOLE], [-2.0, RIGHT]]}),
     "nemo": lines(
         {"audio_filepath": "rec", "pred_text": WHOLE, "beams": [[WHOLE, -3], [RIGHT, -4]]}
@@ -79,9 +80,12 @@ WITH_RIVALS = {
     "any name": lines({"id": "rec", "tries": [{"is": RIGHT, "p": -2}, {"is": WHOLE, "p": -1}]}),
 }  # fmt: skip
 SEGMENTS = [{"id": i, "start": i, "end": i + 1, "text": f" {t}"} for i, t in enumerate((ONE, TWO))]
+CHUNKS = [{"timestamp": [0, 2], "text": ONE}, {"timestamp": [2, None], "text": TWO}]
 PLAIN = {
     "whisper": lines({"text": " " + WHOLE, "segments": SEGMENTS, "language": "en"}),
     "whisperx": lines({"segments": SEGMENTS, "word_segments": timed(WHOLE)}),
+    "chunks": lines({"chunks": CHUNKS}),
+    "bare chunks": lines(CHUNKS[::-1]),
     "whisper.cpp": lines({"result": {"language": "en"}, "transcription": SEGMENTS}),
     "vosk": lines(*({"result": timed(text), "text": text} for text in (ONE, TWO)), {"text": ""}),
     "azure simple": lines({"RecognitionStatus": "Success", "DisplayText": WHOLE, "Offset": 7}),
@@ -125,6 +129,11 @@ def test_a_folder_of_replies_with_silence_and_two_channels(tmp_path):
     results = [result | {"channel_tag": i} for i, result in enumerate(GOOGLE[:2], 1)]
     put(tmp_path / "c.json", lines({"results": results}))
     assert rescorer.score(tmp_path).hypotheses == {"a": WHOLE, "b": "", "c-1": ONE, "c-2": TWO}
+
+
+def test_the_parts_of_a_reply_are_numbered_if_the_references_are(tmp_path):
+    path = put(tmp_path / "a.json", lines({"results": GOOGLE[:2]}))
+    assert rescorer.score(path, ref={"1": ONE, "2": TWO}).hypotheses == {"1": ONE, "2": TWO}
 
 
 def test_pyctcdecodes_total_is_no_second_cost(tmp_path):
