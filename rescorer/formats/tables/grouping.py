@@ -44,7 +44,7 @@ def _by_id(roles: Roles) -> dict[str, list[Row]]:
     groups: dict[str, list[Row]] = {}
     for row in table.rows():
         if column is not None:
-            key = row.key if column.of(row) is None else column.of(row)
+            key = (row.record if column.is_outer else row.entry or {}).get(column.name, row.key)
             if not isinstance(key, (str, int)) or key == "":
                 cause, remedy = f"the {column.name} is empty", "Give each row its utterance's id"
                 raise input_error(table.name, row.place, cause, remedy)
@@ -74,7 +74,7 @@ def _time(roles: Roles, role: str, row: Row) -> float | None:
 
 def _parts(roles: Roles, key: str, rows: list[Row]) -> list[Part]:
     table, speaker = roles.table, roles["speaker"]
-    starts = [_time(roles, "start", row) for row in rows]
+    starts = [_time(roles, "start", row) for row in rows] if roles["start"] else [None]
     is_timed = None not in starts and len(set(starts)) > 1
     if is_timed and not table.is_nested and _share_a_stretch(roles, rows):
         return [rows]
@@ -95,10 +95,12 @@ def _parts(roles: Roles, key: str, rows: list[Row]) -> list[Part]:
         return [list(part) for _, part in groupby(rows, lambda row: (row.number, row.part))]
     if _each_row_follows(roles, is_timed):
         return [[row] for row in rows]
+    if None in starts:
+        return [rows]
     parts: dict[object, Part] = {}
     for row in rows:
-        who = str(speaker.of(row)) if speaker and None not in starts else None
-        parts.setdefault((_time(roles, "start", row) if is_timed else None, who), []).append(row)
+        who = str(speaker.of(row)) if speaker else None
+        parts.setdefault((_time(roles, "start", row), who), []).append(row)
     return list(parts.values())
 
 

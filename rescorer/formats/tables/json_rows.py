@@ -12,7 +12,7 @@ from rescorer.formats.columns import Columns
 from rescorer.formats.folders import key_of
 from rescorer.formats.tables import entries
 from rescorer.formats.tables.names import find_name, spells_out
-from rescorer.formats.tables.table import Conventions, Row, Table
+from rescorer.formats.tables.table import Cells, Conventions, Row, Table
 from rescorer.formats.tables.tools import REPLIES, Reply, at, is_interim
 from rescorer.text.numbers import parse_number
 from rescorer.text.sentences import clean_text
@@ -157,7 +157,8 @@ def _rows(file: Input, number: int, record: _Record, field: str | None) -> list[
     else:
         cells = entries.entry_of(value, file.name, place)
         return [Row(place, number, cells, cells, key)]
-    return [Row(place, number, cells, entry, key) for entry in listed or [None]]
+    rows = [Row(place, number, cells, entry, key) for entry in listed]
+    return rows or [Row(place, number, cells, None, key)]
 
 
 def _reply_rows(file: Input, number: int, record: _Record, reply: Reply) -> Iterator[Row]:
@@ -177,7 +178,8 @@ def _reply_rows(file: Input, number: int, record: _Record, reply: Reply) -> Iter
         if all(isinstance(item, str) for item in items):
             entries.with_scores_beside(found, part, [reply.rivals], file.name, place)
         channel = index + 1 if reply.channel == "#" else _first(part, reply.channel)
-        for entry in [e for e in found if not text or at(e, text, whole=True)] or [None]:  # type: ignore[list-item]
+        spoken: list[Cells | None] = [e for e in found if not text or at(e, text, whole=True)]
+        for entry in spoken or [None]:
             yield Row(place, number, cells, entry, key, index, str(channel))
     if not parts:
         yield Row(place, number, cells, None, key)

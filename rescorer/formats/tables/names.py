@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from rescorer.text.case import caseless
 
@@ -66,18 +66,27 @@ def _parts(name: str) -> frozenset[str]:
 
 def find_names(names: Iterable[str], *kinds: str) -> list[str]:
     """Those that are usual for these kinds of column, the most telling first."""
-    spelt = {plain_name(name): name for name in reversed(list(names))}
-    return [spelt[name] for kind in kinds for name in _NAMES[kind].split() if name in spelt]
+    places = _places(kinds)
+    spelt = {plain: name for name in reversed(list(names)) if (plain := plain_name(name)) in places}
+    return [spelt[plain] for plain in sorted(spelt, key=places.__getitem__)]
+
+
+@cache
+def _places(kinds: tuple[str, ...]) -> dict[str, int]:
+    usual = dict.fromkeys(name for kind in kinds for name in _NAMES[kind].split())
+    return {name: place for place, name in enumerate(usual)}
 
 
 def find_name(names: Iterable[str], *kinds: str) -> str | None:
     return next(iter(find_names(names, *kinds)), None)
 
 
+@lru_cache(maxsize=4096)
 def has_mark(name: str, *kinds: str) -> bool:
     return any(not _parts(name).isdisjoint(_MARKS[kind].split()) for kind in kinds)
 
 
+@lru_cache(maxsize=1024)
 def spells_out(name: str, side: str) -> bool:
     """Whether it says only which side's words these are, as `gold_transcript` does."""
     allowed = f"{_MARKS[side]} {_MARKS['words']}".split()

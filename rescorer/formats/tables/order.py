@@ -9,7 +9,7 @@ import numpy as np
 from rescorer.text.likeness import count_tokens
 
 Lists = Sequence[Sequence[float]]
-_LISTS, _ENTRIES = 2000, 20  # that are looked at
+_ENTRIES = 20  # of each list that are looked at
 # Fewer than one shuffled file in a thousand passes either bound.
 _DEVIATIONS, _ORDERS = 3.3, math.log(1000)
 
@@ -41,7 +41,7 @@ class Agreement(NamedTuple):
 
 
 def agreement(costs: Lists) -> Agreement:
-    rows = [row[:_ENTRIES] for row in costs[:_LISTS]]
+    rows = [row[:_ENTRIES] for row in costs]
     table = np.full((len(rows), max(map(len, rows), default=0)), np.nan)
     for line, row in zip(table, rows, strict=True):
         line[: len(row)] = row
@@ -55,7 +55,7 @@ def agreement(costs: Lists) -> Agreement:
 def agreement_by_length(costs: Lists, texts: Sequence[Sequence[str]]) -> Agreement:
     """Whisper and transducers rank by the mean over tokens, and write the sum. Their tokens are
     not known, so this is the better of two guesses."""
-    pairs = zip(costs[:_LISTS], texts, strict=False)
+    pairs = zip(costs, texts, strict=True)
     lists = [list(zip(*pair, strict=True))[:_ENTRIES] for pair in pairs]
     by_word = [[cost / max(len(text.split()), 1) for cost, text in row] for row in lists]
     by_token = [[cost / (count_tokens(text) + 1) for cost, text in row] for row in lists]

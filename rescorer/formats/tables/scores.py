@@ -42,6 +42,7 @@ class Scoring:
     to_cost: dict[Column, ToCost] = field(default_factory=dict)  # for those, and for the extras
     costs: Costs = "score"
     is_ranked: bool = False  # whether the first entry is the recogniser's choice
+    _values: dict[object, list[list[float]]] = field(default_factory=dict)
 
     def number(self, column: Column, row: Row) -> float | None:
         return parse_number(column.of(row), self.decimal)
@@ -64,12 +65,15 @@ class Scoring:
 
     @cached_property
     def lists(self) -> list[Part]:
-        return [part for part in self.parts if part[1:]][: 2 * SAMPLE]
+        return [part for part in self.parts if part[1:]][:SAMPLE]
 
     def values(self, column: Column) -> list[list[float]]:
         """Of each list, in its order. A gap is NaN."""
-        numbers = ([self.number(column, row) for row in self.in_order(p)] for p in self.lists)
-        return [[math.nan if value is None else value for value in row] for row in numbers]
+        if (column, self.rank) not in self._values:
+            numbers = ([self.number(column, row) for row in self.in_order(p)] for p in self.lists)
+            found = [[math.nan if value is None else value for value in row] for row in numbers]
+            self._values[column, self.rank] = found
+        return self._values[column, self.rank]
 
     def given(self, column: Column) -> list[float]:
         numbers = (parse_number(value, self.decimal) for value in column.values)
@@ -292,11 +296,10 @@ def _judge_order(scoring: Scoring) -> None:
 
 def _hold_against_scores(scoring: Scoring, main: Column, is_stated: bool) -> None:
     roles, to_cost = scoring.roles, scoring.to_cost[main]
-    costs = scoring.list_costs(main, to_cost)
-    by_sum, scoring.is_ranked = agreement(costs), is_stated
-    if not by_sum.falling or (roles.table.form == "memory" and not is_stated):
+    costs, scoring.is_ranked = scoring.list_costs(main, to_cost), is_stated
+    if all(row == sorted(row) for row in costs) or (roles.table.form == "memory" and not is_stated):
         return
-    by_length = agreement_by_length(costs, scoring.texts())
+    by_sum, by_length = agreement(costs), agreement_by_length(costs, scoring.texts())
     is_fixed = to_cost is from_probability or bool({"score", "cost"} & roles.given)
     is_moot = all(row[0] == min(row) for row in costs)
     if is_moot:
