@@ -82,8 +82,8 @@ def own_references(source: Source) -> Named | None:
     """Of tables or JSON that hold both sides."""
     if not all(archive.format.has_columns and archive.file.is_file for archive in source.archives):
         return None
+    from rescorer.formats.tables.assignment import has_own_references
     from rescorer.formats.tables.opening import open_table
-    from rescorer.formats.tables.roles import has_own_references
     from rescorer.formats.tables.utterances import references_in
 
     options, references = source.options, Transcripts()

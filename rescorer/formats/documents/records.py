@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from rescorer.files.input import Input
 from rescorer.formats.base import FormatOptions
 from rescorer.formats.columns import Columns
+from rescorer.formats.tables.assignment import prose_columns
 from rescorer.formats.tables.opening import has_columns, open_table
-from rescorer.formats.tables.roles import prose_columns
 from rescorer.formats.tables.table import named, text_in
 
 

@@ -84,8 +84,9 @@ def find_list(records: Sequence[Mapping[str, Any]], given: str | None) -> str | 
     names = list(dict.fromkeys(name for record in records for name in record))
     if given is not None and given.partition(".")[0] in names:
         name, _, inner = given.partition(".")
-        is_list = any(isinstance(record.get(name), list) for record in records)
-        return name if name in found or (inner and is_list) else None
+        values = [record[name] for record in records if isinstance(record.get(name), list)]
+        is_list = name in found or any(map(holds_sentences, values)) or (inner and values)
+        return name if is_list else None
     if any(map(usual_list, records)):
         return None
     for name in names:

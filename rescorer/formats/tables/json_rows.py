@@ -210,11 +210,15 @@ def json_table(file: Input, columns: Columns, has_sentences: bool = True) -> Tab
     # A user may name a field that stands beside a reply's own.
     is_named = any(isinstance(shape.get(given or ""), str) for shape in shapes)
     reply = None if is_named else _reply_of(shapes)
+    list_name = None
     if reply is None:
         field = given if is_named else entries.find_list(shapes, given)
+        list_name = field or next(filter(None, map(entries.usual_list, shapes)), None)
         rows = (row for number, record in numbered for row in _rows(file, number, record, field))
     else:
         rows = (row for n, record in numbered for row in _reply_rows(file, n, record, reply))
     conventions = reply.conventions if reply else Conventions()
-    form = "lines" if two[1:] else "document"
-    return Table(file.name, rows, key_of(file), form, conventions, file.location)  # type: ignore[arg-type]
+    return Table(
+        file.name, rows, key_of(file), "lines" if two[1:] else "document", conventions,
+        file.location, "" if is_named else list_name or "",
+    )  # fmt: skip

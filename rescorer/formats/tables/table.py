@@ -16,7 +16,7 @@ Cells = Mapping[str, Any]
 Place = int | str | None
 
 SAMPLE = 1000  # rows that the evidence is taken from
-_COMPARED = 200  # rows whose words are compared
+COMPARED = 200  # rows whose words are compared
 _PATH = re.compile(r".*\.(?:wav|flac|mp3|ogg|opus|m4a|sph|webm|mp4)|\S*[/\\]\S*", re.I)
 
 
@@ -59,6 +59,12 @@ class Column:
     is_outer: bool  # whether it stands beside a list, and not in its entries
     table: "Table" = field(repr=False)
 
+    @property
+    def title(self) -> str:
+        """With the name of its list, as --column takes it too."""
+        owner = "" if self.is_outer else self.table.list_name
+        return f"{owner}.{self.name}" if owner else self.name
+
     def of(self, row: Row) -> Any:
         return (row.record if self.is_outer else row.entry or {}).get(self.name)
 
@@ -68,7 +74,7 @@ class Column:
 
     @cached_property
     def texts(self) -> list[str | None]:
-        return list(map(text_in, self.values[:_COMPARED]))
+        return list(map(text_in, self.values[:COMPARED]))
 
     @cached_property
     def keys(self) -> list[str]:
@@ -145,6 +151,7 @@ class Table:
     form: Literal["table", "lines", "document", "memory"] = "table"  # the middle two are JSON
     conventions: Conventions = Conventions()
     location: str = ""
+    list_name: str = ""  # the field that holds each record's hypotheses
 
     def __post_init__(self) -> None:
         self._rest = iter(self.source)
@@ -163,13 +170,15 @@ class Table:
     def find(self, name: str, role: str) -> Column | None:
         """An id or a reference is sought beside a list first, and all else in its entries."""
         pool = [*self.outer, *self.inner] if role in ("id", "ref") else self.inner
-        exact = (column for column in pool if column.name == name)
+        if role == "text" and name == self.list_name:  # a list of texts, or of texts and scores
+            name = "text"
+        exact = (column for column in pool if name in (column.name, column.title))
         loose = (c for c in pool if plain_name(c.name) == plain_name(name) != "")
         return next(chain(exact, loose), None)
 
     def question(self, cause: str, *roles: str) -> RescorerError:
         """The error where the evidence does not settle a role."""
-        names = list(dict.fromkeys(column.name[:40] for column in self.columns if column.name))
+        names = list(dict.fromkeys(column.title[:40] for column in self.columns if column.name))
         shown = ", ".join(names[:30]) + ", ..." * (len(names) > 30)
         options = " and ".join(f"--column {role}=NAME" for role in roles)
         remedy = f"Give {options}"
@@ -192,7 +201,7 @@ def listed(columns: Iterable[Column]) -> str:
 def are_rivals(groups: Iterable[Sequence[int]], text: Column) -> bool:
     """Whether the sample's rows in each group say much the same."""
     pairs = ((text.values[a], text.values[b]) for a, *rest in groups for b in rest[:3])
-    texts = ((text_in(a) or "", text_in(b) or "") for a, b in islice(pairs, _COMPARED))
+    texts = ((text_in(a) or "", text_in(b) or "") for a, b in islice(pairs, COMPARED))
     return are_alike(texts)
 
 

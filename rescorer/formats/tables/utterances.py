@@ -10,10 +10,11 @@ import numpy as np
 from rescorer.formats.base import FormatOptions
 from rescorer.formats.keyed_text import Transcripts
 from rescorer.formats.lists import Hypothesis, list_of
+from rescorer.formats.tables.assignment import assign_roles
 from rescorer.formats.tables.grouping import Part, utterances_of
 from rescorer.formats.tables.names import is_index
-from rescorer.formats.tables.roles import assign_roles
-from rescorer.formats.tables.scores import Scoring, assign_scores, extra_cost, from_probability
+from rescorer.formats.tables.scores import assign_scores
+from rescorer.formats.tables.scoring import Scoring, extra_cost, from_probability
 from rescorer.formats.tables.table import Column, Nested, Row, Table, named, text_in
 from rescorer.lattice import RANK, Failure, Lattice, or_failure
 from rescorer.support.errors import input_error

@@ -75,7 +75,7 @@ def test_the_choice_is_printed_once_with_what_is_unused(tmp_path, caplog):
 def test_a_column_that_could_change_the_result_is_named(tmp_path, caplog):
     other = {"u1": "we left a frame", "u2": "smoke calms the peas"}
     assert counts(put(tmp_path / "t", table("id=I text=H run3=O", O=other)), REF) == TRUTH
-    assert "'run3' has much the same words" in caplog.text
+    assert "much the same words are in 'run3'" in caplog.text
 
 
 @pytest.mark.parametrize("delimiter", ",\t;|")
@@ -98,6 +98,18 @@ def test_columns_by_name_or_number(tmp_path, cli, delimiter):
 def test_a_wrong_column_option(tmp_path, column, message):
     with pytest.raises(RescorerError, match=message):
         counts(put(tmp_path / "t", table("id=I text=R pred=H")), REF, column=column)
+
+
+def test_the_option_reaches_into_a_list(tmp_path):
+    records = [
+        {"id": k, "best": REF[k], "all": [HYP[k], "x"], "nbest": [{"a": HYP[k], "b": REF[k]}]}
+        for k in REF
+    ]
+    path = put(tmp_path / "t", json.dumps(records))
+    for name, errors in (("a", 2), ("nbest.b", 0), ("best", 0), ("all", 2)):
+        assert counts(path, REF, column={"text": name}) == (errors, 8)
+    with pytest.raises(RescorerError, match=r"no column 'c'.*nbest\.a, nbest\.b"):
+        counts(path, REF, column={"text": "c"})
 
 
 def test_every_reader_takes_the_option(tmp_path):
