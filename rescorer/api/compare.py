@@ -151,8 +151,8 @@ def _load(
         known = with_known_ids(hypotheses, options.known_ids if is_nist else ())
         systems.append((label if isinstance(file, Mapping) else own_name, known))
     columns.refuse_unused()
-    heard = (word for _, system in systems for words in system.values() for word in words)
-    loaded = [(name, with_silences_settled(references, heard)), *systems]
+    heard = (chain.from_iterable(system.values()) for _, system in systems)
+    loaded = [(name, with_silences_settled(references, *heard)), *systems]
     return [(label, counting.joined(transcripts)) for label, transcripts in loaded]
 
 

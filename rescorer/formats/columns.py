@@ -1,16 +1,18 @@
 """`--column`: what a user says of the columns of tables and JSON."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from rescorer.support.errors import type_error, usage_error
+from rescorer.support.errors import RescorerError, type_error, usage_error
 
 ROLES = ("id", "text", "ref", "score", "cost", "lm", "rank")
 
 # What lists are read for: as lattices, whose extra scores a program may weigh later; for their
 # first choice; or for their scores, to which a model's will be added.
 Purpose = Literal["lattices", "choice", "scores"]
+_MOST_REPEATS = 2  # of a message, for a dev and a test set
 
 
 @dataclass(eq=False)
@@ -22,7 +24,8 @@ class Columns:
     weighted: set[str] = field(default_factory=set)  # extra scores, which so have no other role
     paired: set[str] = field(default_factory=set)  # files that are both input and references
     used: set[str] = field(default_factory=set)  # the named roles that some file had
-    said: set[str] = field(default_factory=set)
+    unanswered: dict[str, RescorerError] = field(default_factory=dict)  # for if none does
+    said: dict[str, set[str]] = field(default_factory=dict)  # each message's files
 
     @classmethod
     def of(cls, column: Mapping[str, str] | None, purpose: Purpose = "choice") -> "Columns":
@@ -39,11 +42,18 @@ class Columns:
             raise usage_error("--column names both a score and a cost. Give one of the two.")
         return cls(named, purpose)
 
+    def is_new(self, name: str, message: str) -> bool:
+        """A folder's files would repeat a message, and so would a second pass over one file."""
+        files = self.said.setdefault(f"{os.path.dirname(name)} {message}", set())
+        is_new = name not in files and len(files) < _MOST_REPEATS
+        files.add(name)
+        return is_new
+
     def refuse_unused(self) -> None:
         """Once every file has been opened."""
         for role, name in self.named.items():
             if name and role not in self.used:
-                raise usage_error(
+                raise self.unanswered.get(role) or usage_error(
                     f"--column {role}={name} fits no table or JSON that was read. Check the name, "
                     "or leave it out."
                 )

@@ -60,8 +60,8 @@ def _from_cells(file: Input) -> list[Entry] | None:
 def _json_rows(file: Input) -> Iterator[tuple[int, Any, Any]]:
     """Phrases, pairs, objects, or one object from phrase to weight."""
     for line, value in json_values(file):
-        if isinstance(value, dict) and isinstance(value.get("phrases"), list):
-            value = value["phrases"]
+        if isinstance(value, dict) and isinstance(value.get(_phrase_name(value)), list):
+            value = value[_phrase_name(value)]
         is_map = isinstance(value, dict) and not isinstance(value.get(_phrase_name(value)), str)
         for item in value.items() if is_map else value if isinstance(value, list) else [value]:
             if isinstance(item, dict):
@@ -83,8 +83,13 @@ def _table_rows(file: Input) -> Iterator[tuple[int, Any, Any]] | None:
         names = [name.strip() for name in header.split(lines[0]) or ()]
         phrase, weight = _phrase_name(names), find_name(names, "weight") or ""
         rest = [header.split(line) or [] for line in lines[1:]]
-        is_header = phrase and (weight or (is_named and not _ends_with_weight(names)))
-        if is_header:
+        is_above_pairs = not _ends_with_weight(names) and rest and all(map(_ends_with_weight, rest))
+        if len(names) == 2 and is_named and is_above_pairs:
+            weight = weight or names[1]
+        if weight and len(names) == 2:
+            phrase = names[names[0] == weight]
+        is_table = is_named or (names[1:] and all(len(row) == len(names) for row in rest))
+        if phrase and (weight or (is_table and not _ends_with_weight(names))):
             header = replace(header, names=names)
         elif delimiter != "\t" and _are_pairs([names, *rest], is_named):
             phrase, weight = "1", "2"
@@ -103,7 +108,7 @@ def _ends_with_weight(cells: Sequence[str]) -> bool:
 def _are_pairs(rows: Sequence[Sequence[str]], is_named: bool) -> bool:
     """`form 1,040` is a phrase, and `gate 2,5` has a decimal comma."""
     pairs = [row for row in rows if len(row) == 2 and _ends_with_weight(row)]
-    is_plain = any(not row[0][-1:].isdigit() for row in pairs)
+    is_plain = 2 * sum(not row[0][-1:].isdigit() for row in pairs) > len(rows)
     return bool(pairs) and (is_named or is_plain) and all(len(row) <= 2 for row in rows)
 
 

@@ -101,9 +101,9 @@ def own_references(source: Source) -> Named | None:
 def mark_if_paired(ref: object, files: Iterable[object], columns: Columns) -> None:
     """A file that is both the references and hypotheses must have a column for each."""
     names = [given.location if isinstance(given, Input) else given for given in (ref, *files)]
-    if _is_file(names[0]):
+    if is_path(names[0]):
         own, *others = (os.path.realpath(name) for name in names if is_path(name))
-        columns.paired.update({own}.intersection(others))
+        columns.paired.update(name for name in others if own in (name, os.path.dirname(name)))
 
 
 def find_segments(ref: object, inputs: Sequence[object]) -> tuple[Path | None, list[Segment]]:

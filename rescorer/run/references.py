@@ -69,9 +69,9 @@ def cut_by_time(
     return references, []
 
 
-def with_silences_settled(references: Any, other_words: Iterable[str]) -> Any:
+def with_silences_settled(references: Any, *others: Iterable[str]) -> Any:
     """An MLF's labels of silence are words if the other side has them too."""
-    return references.beside(other_words) if getattr(references, "doubtful", False) else references
+    return references.beside(*others) if getattr(references, "doubtful", False) else references
 
 
 def load_phrases(

@@ -18,6 +18,21 @@ def test_a_label_of_silence_is_a_word_if_the_other_side_has_it(tmp_path, said, w
             assert (found.errors, found.words) == wanted
 
 
+def test_one_word_does_not_make_every_silence_a_word(tmp_path):
+    labels = "".join(f'"*/u{n}.lab"\nsil\nano\nsil\n.\n' for n in (1, 2))
+    ref, hyp = (
+        put(tmp_path / "l", "#!MLF!#\n" + labels),
+        put(tmp_path / "t", "u1 ano\nu2 sil ano\n"),
+    )
+    found = rescorer.score(hyp, ref=ref).best.counts
+    assert (found.errors, found.words) == (1, 2)
+
+
+def test_a_comma_in_one_phrase_makes_no_table(tmp_path):
+    entries = read_phrase_list(Input(put(tmp_path / "p", "queen cell\nwax\nbox,19\n")), bool)
+    assert [entry.words for entry in entries] == [("queen", "cell"), ("wax",), ("box,19",)]
+
+
 @pytest.mark.parametrize(("name", "text"), [
     ("p", "Keyword;Boost\nqueen cell;2,5\nhive 12;3\nwax;\n"),
     ("p", "weight\tnote\tterm\n2.5\tx\tqueen cell\n3\t\thive 12\n\t\twax\n"),

@@ -13,7 +13,7 @@ from rescorer.text.numbers import parse_number
 from rescorer.text.vocabulary import split_words
 
 _ROW = re.compile(
-    r"([^\t]*)\t[ \t]*(?:tensor\()?(-?(?:\d+\.\d*(?:e[-+]?\d+)?|\d+e-\d+|inf))\)?[ \t]*"
+    r"([^\t]*)\t[ \t]*(?:tensor\()?(-?(?:\d+\.\d*(?:e[-+]?\d+)?|\d+e-\d+|inf)|-\d+)\)?[ \t]*"
 )
 _MISFIT = "Give the manifest that was decoded as --ref; a beam that came out short needs filling up"
 

@@ -23,12 +23,12 @@ def assign_roles(table: Table, options: FormatOptions, use: Use) -> Roles:
     if not table.conventions.tool:
         table.conventions = conventions_of(column.name for column in table.inner)
     is_paired = use != "prose" and os.path.realpath(table.location) in options.columns.paired
-    roles = Roles(table, options)
+    roles = Roles(table, options, is_paired=is_paired)
     _take_given(roles, {*_NEEDED[use], *(("text", "ref") if is_paired else ())})
     if use == "prose" or not any(row.entry for row in table.sample):
         if use == "ref" and roles["ref"] is None and words.plainly_named(table.outer, "ref"):
             roles.columns["ref"] = words.find_ref(table, roles.free)
-        _find_id(roles, use, is_paired)
+        _find_id(roles, use)
         return roles
     if is_paired:
         both = words.find_both(table, roles.free, roles["text"], roles["ref"])
@@ -37,7 +37,7 @@ def assign_roles(table: Table, options: FormatOptions, use: Use) -> Roles:
         _find_ref(roles)
     elif roles["text"] is None:
         roles.columns["text"] = words.likeliest_text(table, roles.free)
-    _find_id(roles, use, is_paired)
+    _find_id(roles, use)
     references = _references_by_row(roles) if use == "text" and not is_paired else None
     if use == "text" and not is_paired and "text" not in roles.given:
         del roles.columns["text"]
@@ -52,8 +52,13 @@ def _take_given(roles: Roles, needed: Iterable[str]) -> None:
     for role, name in columns.named.items():
         column = table.find(name, role) if name else None
         if name and column is None:
-            if role in needed and any(row.entry for row in table.sample):
-                raise table.question(f"it has no column {name!r}", role)
+            question = table.question(f"it has no column {name!r}", role)
+            if name == table.list_name:  # which leaves the field within it to the evidence
+                columns.used.add(role)
+            elif role in needed and role in ("text", "ref"):  # unless another file has it
+                columns.unanswered.setdefault(role, question)
+            elif role in needed and any(row.entry for row in table.sample):
+                raise question
             continue
         if column is not None and column not in roles.free:
             raise table.question(f"{listed([column])} cannot have two roles", role)
@@ -80,23 +85,19 @@ def _find_ref(roles: Roles) -> None:
         roles.columns["ref"] = words.find_ref(roles.table, free)
 
 
-def _find_id(roles: Roles, use: Use, is_paired: bool) -> None:
+def _find_id(roles: Roles, use: Use) -> None:
     table, known = roles.table, roles.options.known_ids
     text, ref = roles["text"], roles["ref"]
     if use == "prose" or not table.sample:
         return
-    if use == "ref" and not is_paired:
+    if use == "ref" and not roles.is_paired:
         text = None
     if "id" not in roles.columns and table.sample[0].key is None:
         if chosen := text or ref:
             roles.columns["id"] = find_id(table, roles.free, known, chosen, text and ref)
         else:
             roles.columns["id"] = next(iter(named(table.outer, "id")), None)
-    beside = [column for column in roles.free if column in table.outer]
-    for role in ("start", "end", "duration", "speaker"):
-        roles.columns[role] = next(iter(named(beside, role)), None)
-    if roles["start"] is None:
-        roles.columns["start"] = next((c for c in beside if has_mark(c.name, "start")), None)
+    _find_times(roles)
     if roles["id"] is None and table.sample[0].key is None:
         has_ref = text is not None and ref is not None
         has_times = roles["start"] is not None
@@ -106,9 +107,26 @@ def _find_id(roles: Roles, use: Use, is_paired: bool) -> None:
         )
 
 
+def _find_times(roles: Roles) -> None:
+    """Beside the lists, or else within them, unless a tool's are known to be of rivals."""
+    table = roles.table
+    for pool in (table.outer, [] if table.conventions.is_ranked else table.inner):
+        free = [column for column in roles.free if column in pool]
+        starts = named(free, "start") or [c for c in free if has_mark(c.name, "start")]
+        if starts:
+            roles.columns["start"] = starts[0]
+            for role in ("end", "duration", "speaker"):
+                roles.columns[role] = next(iter(named(free, role)), None)
+            return
+    roles.columns["speaker"] = next(iter(named(roles.free, "speaker")), None)
+
+
 def _references_by_row(roles: Roles) -> words.Texts | None:
     key, known = roles["id"], roles.options.references
     keys = key.keys if key else [row.key or str(row.number + 1) for row in roles.table.sample]
+    if roles.is_one_recording:  # its rows may be only parts of the reference
+        is_whole = not roles.table.sample[-1].number and not roles.table.sample[-1].part
+        keys = [roles.table.file_key if is_whole else ""] * len(keys)
     texts = [" ".join(known[k]) if k in known else None for k in keys[:COMPARED]]
     return texts if any(texts) else None
 

@@ -81,19 +81,24 @@ def table_rows(file: Input, header: Header, columns: Columns) -> Iterator[Row]:
     width = max(i for i, name in enumerate(names, 1) if name)
     least = width - (names[width - 1] in words)  # an empty last cell may have lost its tab
     key = columns.named.get("id") or find_name(names, "id") or names[0]
+    text, blanks = next(filter(None, words), key), 0
     for number, cells in _cells(file, header):
         if not any(cells) or cells == names or is_note(cells[0]):
+            blanks += not any(cells)
             continue
+        # In one column a blank is an empty text, unless it is at the end.
+        for cell in ({names[0]: ""} for _ in range(blanks * (len(names) == 1))):
+            yield Row(number, next(numbers), cell, cell)
+        blanks = 0
         if any(cells[len(names) :]) or len(cells) < least:
             cause = f"the row has {len(cells)} cells, and the header {len(names)}"
             remedy = f"Put a cell that holds {header.delimiter!r} in quotes, and remove any notes"
             raise file.error(number, cause, remedy)
         values = [_value(cell) if cell[:1] in ("'", "[") else cell for cell in cells]
         row = dict(zip(names, [*values, *[""] * len(names)], strict=False))
-        if caseless(str(row.get(key))) in _SUMS and not row.get(
-            next(filter(None, words), key), "x"
-        ):
-            log.warning("%s, line %d: this row of sums is left out.", file.name, number)
+        if caseless(str(row.get(key))) in _SUMS and row.get(text) in ("", "-"):
+            if columns.is_new(file.name, f"sums in line {number}"):
+                log.warning("%s, line %d: this row of sums is left out.", file.name, number)
             continue
         yield Row(number, next(numbers), row, row)
 

@@ -5,20 +5,19 @@ from collections.abc import Sequence
 from rescorer.formats.tables import words
 from rescorer.formats.tables.names import has_mark, plain_name
 from rescorer.formats.tables.roles import Roles
-from rescorer.formats.tables.table import Column, holds_sentences, listed, named
+from rescorer.formats.tables.table import COMPARED, Column, holds_sentences, listed, named
 from rescorer.support.errors import input_error
+from rescorer.text.likeness import are_alike
 
 
 def check_words(roles: Roles, sides: Sequence[str], references: words.Texts | None) -> None:
     """`sides` are the roles that are read, and `references` each row's from another file."""
     table, text, ref = roles.table, roles["text"], roles["ref"]
-    if "text" in sides and text and any(map(holds_sentences, text.values)):
-        if table.form == "table":
-            remedy = "Give each hypothesis a row, or save the table as JSON"
-            raise input_error(table.name, None, f"{listed([text])} holds lists of texts", remedy)
-        roles.warn(f"The texts in each {listed([text])} are joined. Call a list of rivals `nbest`.")
     for side, chosen, partner in (("text", text, ref), ("ref", ref, text)):
-        if chosen is None or side in roles.given or side not in sides:
+        if chosen is None or side not in sides:
+            continue
+        _check_cells(roles, side, chosen)
+        if side in roles.given:
             continue
         other = partner.texts if partner and sides[1:] else references
         if other is not None:
@@ -28,9 +27,34 @@ def check_words(roles: Roles, sides: Sequence[str], references: words.Texts | No
                 f"{listed([chosen])} is read, but much the same words are in {listed(rivals)}. "
                 f"If those are meant, give --column {side}={rivals[0].title}."
             )
+    if references and text and "text" not in roles.given and text.equals(references, exactly=True):
+        others = [c for c in words.unexplained(table, roles.free) if not c.equals(references)]
+        if others and not words.plainly_named([text], "text"):
+            roles.warn(
+                f"{listed([text])} equals the references. If {listed(others[:1])} is what was "
+                f"heard, give --column text={others[0].title}."
+            )
     is_open = ref and ref.is_outer and "ref" not in roles.given and named([ref], "words")
     if is_open and text and ref and sides[1:] and _repeats(text, ref):
         roles.warn(f"{listed([ref])} is read as the references, but it repeats each first entry.")
+
+
+def _check_cells(roles: Roles, side: str, chosen: Column) -> None:
+    table, name = roles.table, listed([chosen])
+    if lists := [value for value in chosen.values if holds_sentences(value)]:
+        if table.form == "table" or are_alike((str(x[0]), str(x[1])) for x in lists[:COMPARED]):
+            remedy = "Give each hypothesis a row, and each utterance one reference"
+            raise input_error(table.name, None, f"{name} holds lists of texts", remedy)
+        roles.warn(f"The texts in each {name} are joined. Call a list of rivals `nbest`.")
+    if side in roles.given or not words.plainly_named([chosen], side):
+        return
+    if side == "ref" and words.holds_labels(chosen, table.columns):
+        raise table.question(f"{name} is named as the references, but seems to hold labels", side)
+    if words.is_unrelated(chosen, roles.free):
+        roles.warn(
+            f"{name} is read, but has nothing in common with the text beside it. "
+            f"If that is meant, give --column {side}=NAME."
+        )
 
 
 def _repeats(text: Column, beside: Column) -> bool:

@@ -71,6 +71,13 @@ def _holds_rivals(value: Any) -> bool:
     return any(" " in t.strip() for t in texts) and are_alike((texts[0], t) for t in texts[1:])
 
 
+def _holds_segments(value: Any) -> bool:
+    first = value[0] if isinstance(value, list) and value else None
+    return isinstance(first, dict) and " " in str(
+        first.get(find_name(first, "text", "words") or "")
+    )
+
+
 def usual_list(record: Mapping[str, Any]) -> str | None:
     return find_name([n for n, value in record.items() if isinstance(value, (list, dict))], "list")
 
@@ -85,8 +92,8 @@ def find_list(records: Sequence[Mapping[str, Any]], given: str | None) -> str | 
     if given is not None and given.partition(".")[0] in names:
         name, _, inner = given.partition(".")
         values = [record[name] for record in records if isinstance(record.get(name), list)]
-        is_list = name in found or any(map(holds_sentences, values)) or (inner and values)
-        return name if is_list else None
+        is_list = any(inner or holds_sentences(value) or _holds_segments(value) for value in values)
+        return name if is_list or name in found else None
     if any(map(usual_list, records)):
         return None
     for name in names:
@@ -94,6 +101,7 @@ def find_list(records: Sequence[Mapping[str, Any]], given: str | None) -> str | 
             return name
     if words := find_names(names, "text", "words"):
         return words[0] if words[0] in found else None
+    found |= {name for record in records for name, v in record.items() if _holds_segments(v)}
     return found.pop() if len(found) == 1 else None
 
 

@@ -73,43 +73,45 @@ def _time(roles: Roles, role: str, row: Row) -> float | None:
 
 
 def _parts(roles: Roles, key: str, rows: list[Row]) -> list[Part]:
-    table, speaker = roles.table, roles["speaker"]
-    starts = [_time(roles, "start", row) for row in rows] if roles["start"] else [None]
-    is_timed = None not in starts and len(set(starts)) > 1
-    if is_timed and not table.is_nested and _share_a_stretch(roles, rows):
-        return [rows]
-    if is_timed:
-        rows = [row for _, row in sorted(zip(starts, rows, strict=True), key=lambda p: p[0] or 0)]
-    if table.is_nested:
-        numbers = {row.number for row in rows}
-        is_flat = all(row.entry is row.record for row in rows)
-        if len(numbers) > 1 and not (is_timed or is_flat or roles.is_one_recording):
-            place = next(row.place for row in rows if row.number != rows[0].number)
-            cause = f"the id {key!r} occurs twice"
-            raise input_error(
-                table.name,
-                place,
-                cause,
-                "Give each utterance once, or name the ids with --column id=NAME",
-            )
+    table, start, speaker = roles.table, roles["start"], roles["speaker"]
+    is_timed = start is not None and len({str(start.of(row)) for row in rows}) > 1
+    are_turns = start is None and speaker and len({str(speaker.of(row)) for row in rows}) > 1
+    is_by_record = table.is_nested and (start is None or start.is_outer)
+    # Times that cannot be read still tell segments apart, which then keep the file's order.
+    if is_timed and all(_time(roles, "start", row) is not None for row in rows):
+        if not is_by_record and _share_a_stretch(roles, rows):
+            return [rows]
+        rows = sorted(rows, key=lambda row: _time(roles, "start", row) or 0)
+    again = next((row for row in rows if row.number != rows[0].number), None)
+    if again and again.entry is not again.record and not (is_timed or roles.is_one_recording):
+        remedy = "Give each utterance once, or name the ids with --column id=NAME"
+        raise input_error(table.name, again.place, f"the id {key!r} occurs twice", remedy)
+    if are_turns and not table.conventions.is_ranked:
+        return [[row] for row in rows]
+    if is_by_record:
         return [list(part) for _, part in groupby(rows, lambda row: (row.number, row.part))]
     if _each_row_follows(roles, is_timed):
         return [[row] for row in rows]
-    if None in starts:
+    if start is None:
         return [rows]
     parts: dict[object, Part] = {}
     for row in rows:
-        who = str(speaker.of(row)) if speaker else None
-        parts.setdefault((_time(roles, "start", row), who), []).append(row)
+        parts.setdefault((str(start.of(row)), speaker and str(speaker.of(row))), []).append(row)
     return list(parts.values())
 
 
 def _each_row_follows(roles: Roles, is_timed: bool) -> bool:
     table, text = roles.table, roles["text"] or roles["ref"]
     is_scored = bool(roles["rank"] or named(table.inner, "rank", "total", "acoustic"))
-    if table.conventions.is_stream:
+    if table.conventions.is_stream or (text and plain_name(text.name) == "word"):
         return not (roles["rank"] or named(table.inner, "rank"))
-    if not roles.is_one_recording or is_timed or table.form == "document" or text is None:
+    if (
+        not roles.is_one_recording
+        or is_timed
+        or table.is_nested
+        or table.form == "document"
+        or text is None
+    ):
         return False
     return not (is_scored and are_rivals([range(len(table.sample))], text))
 

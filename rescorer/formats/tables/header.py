@@ -24,6 +24,7 @@ class Header:
     delimiter: str
     names: list[str]
     quoted: bool  # then every cell in quotation marks was quoted by its writer
+    is_spaced: bool = False  # whether a space follows each delimiter
 
     def split(self, line: str) -> list[str] | None:
         """None if a quotation mark is still open."""
@@ -77,43 +78,82 @@ def _readings(lines: Sequence[tuple[int, str]]) -> Iterator[Header]:
             header = Header(number, delimiter, [], True)
             names = [name.strip() for name in header.split(line) or ()]
             if names and max(map(len, names)) < 60:
-                yield Header(number, delimiter, names, '"' in line)
+                is_spaced = line.count(f"{delimiter} ") == len(names) - 1
+                yield Header(number, delimiter, names, '"' in line, is_spaced)
 
 
 def find_header(file: Input, given: Collection[str] = (), as_text: bool = False) -> Header | None:
     """By the names that the user has `given`, by usual names, or by how the first line differs
-    from the rest. `as_text` is for text to learn from, which needs no id and may be prose."""
+    from the rest. `as_text` is for text to learn from, which may be prose."""
     is_named = suffix_of(file.name) in (".csv", ".tsv")
     numbered = enumerate(file.text_head().split("\n"), 1)
-    lines = list(islice(((n, line) for n, line in numbered if line.strip()), 10 * _TITLE_LINES))
+    filled = ((number, line) for number, line in numbered if line.strip() and not is_rule(line))
+    lines = list(islice(filled, 10 * _TITLE_LINES))
     readings, wanted = list(_readings(lines[:_TITLE_LINES])), set(map(plain_name, given)) - {""}
+    firsts = [header for header in readings if header.line == lines[0][0]]
+    firsts.sort(key=lambda header: -len(header.names))
+
+    def below(header: Header) -> list[str]:
+        return [line for number, line in lines if number > header.line]
+
     for header in readings:
         names = header.names
         sides = {find_name(names, side, "words") for side in ("text", "ref")} - {None}
-        if sides and (find_name(names, "id") or len(sides) > 1):
+        is_usual = sides and (find_name(names, "id") or len(sides) > 1)
+        if is_usual and (is_named or not _is_prose(header, below(header))):
             return header
-        is_first = header.line == lines[0][0]
-        if names[1:] and len(wanted.intersection(map(plain_name, names))) > (not is_first):
+        if names[1:] and len(wanted.intersection(map(plain_name, names))) > (header not in firsts):
             return header
-    firsts = [header for header in readings if header.line == lines[0][0]]
-    firsts.sort(key=lambda header: -len(header.names))
-    for header in firsts if is_named else ():
-        if find_name(header.names, "text", "words", "ref", *["prose"] * as_text) or (
-            wanted.intersection(map(plain_name, header.names))
-        ):
-            return header if header.names[1:] else replace(header, delimiter="\t")
-    if firsts and wanted and all(map(str.isdecimal, wanted)) and firsts[0].names[1:]:
+    if not firsts:
+        return None
+    if wanted and all(map(str.isdecimal, wanted)) and firsts[0].names[1:]:
         header = next((h for h in firsts if h.delimiter == "\t" and h.names[1:]), firsts[0])
-        return replace(header, line=0, names=[str(n + 1) for n in range(len(header.names))])
+        if not _heads_a_frame(header, below(header)):
+            return replace(header, line=0, names=[str(n + 1) for n in range(len(header.names))])
+    if is_named and _names_words(firsts[0], below(firsts[0]), wanted):
+        return firsts[0] if firsts[0].names[1:] else _of_one_column(firsts[0], below(firsts[0]))
     # Below a title, only usual names show a header.
     later = [header for header in readings if sum(map(is_known, header.names)) > 1]
     for header in [*firsts, *later] if is_named or not as_text else ():
-        above = (line for number, line in lines if number < header.line)
-        rest = [line for number, line in lines if number > header.line and not is_rule(line)]
-        is_top = not any(header.is_whole(line) and all(header.split(line) or "") for line in above)
-        if is_top and _stands_out(header, rest[:-1] if rest[2:] else rest, is_named):
+        above, rest = (line for number, line in lines if number < header.line), below(header)
+        if any(header.is_whole(line) and all(header.split(line) or "") for line in above):
+            continue
+        rest = rest[:-1] if rest[2:] else rest  # the last may be cut short
+        is_table = is_named or not _is_prose(header, rest)
+        if _heads_a_frame(header, rest) or (is_table and _stands_out(header, rest, is_named)):
             return header
     return None
+
+
+def _is_prose(header: Header, lines: Sequence[str]) -> bool:
+    """As in "audio, text, and video": the next lines have other cells, or the names run on."""
+    if header.delimiter in "\t|" or header.quoted:
+        return False
+    if any(" " in name and not is_known(name) for name in header.names) and header.is_spaced:
+        return True
+    return bool(lines) and not any(header.is_whole(line) or '"' in line for line in lines[:5])
+
+
+def _names_words(header: Header, lines: Sequence[str], wanted: set[str]) -> bool:
+    """Whether the first line of a CSV or TSV file names a column of words."""
+    names = header.names
+    if find_name(names, "text", "words", "ref", "prose") or wanted & set(map(plain_name, names)):
+        return True
+    is_name = len(names) == 1 and re.fullmatch(r"[^\W\d]+", names[0]) is not None
+    return is_name and (is_known(names[0]) or (bool(lines) and all(" " in line for line in lines)))
+
+
+def _of_one_column(header: Header, lines: Sequence[str]) -> Header:
+    """A comma in its cells may or may not have made the writer quote them."""
+    is_bare = any("," in line and not line.startswith('"') for line in lines)
+    return replace(header, delimiter="\t" if is_bare else ",")
+
+
+def _heads_a_frame(header: Header, lines: Sequence[str]) -> bool:
+    """A data frame leaves the name of its index empty, and may number its columns."""
+    firsts = [line.partition(header.delimiter)[0] for line in lines]
+    is_open = bool(header.names[1:]) and not header.names[0] and all(header.names[1:])
+    return is_open and bool(firsts) and all(map(str.isdecimal, firsts))
 
 
 def _stands_out(header: Header, lines: Sequence[str], is_named: bool) -> bool:

@@ -21,12 +21,17 @@ def find_id(
     for column in [*usual[:1], *(c for c in [*usual[1:], *labels] if not c.is_whole)]:
         if any(key in known for key in column.keys) and (usual or ref is None):
             return column
+    if table.file_key in known and not any(k in known for c in usual for k in c.keys):
+        return None  # they number the segments of one recording, or name a request
     count = len({row.number for row in table.sample})
     lists = [] if table.is_nested else [c for c in labels if _groups_rivals(c, words, ref)]
     distinct = [column for column in labels if len(set(column.keys)) == count]
     if known and ref is None:
         numbers = [column for column in lists + distinct if column.is_whole]
         return _matching_numbers(table, numbers, known) or next(iter(usual), None)
+    if usual and usual[0] not in distinct and ref is not None:
+        # Several people may read the sentence that has the id.
+        usual = [column for column in distinct if column.names_audio] + usual
     if usual or count < 2 or table.conventions.is_stream:
         return next(iter(usual), None)
     is_scored = any(len(c.name) > 1 for c in named(table.inner, "total", "acoustic", "rank"))
@@ -34,7 +39,7 @@ def find_id(
         return lists[0]
     if lists:
         raise table.question(f"{listed(lists)} may hold the ids of N-best lists ({_NO_IDS})", "id")
-    if is_scored and ref is not None and not table.is_nested and _repeats(ref):
+    if is_scored and ref is not None and not table.is_nested and repeats_sentences(ref):
         raise table.question(f"the rows look like N-best lists with no ids ({_NO_IDS})", "id")
     found = [column for column in distinct if not column.is_whole]
     if ref is None:  # the other side may be in another order
@@ -46,7 +51,7 @@ def _is_counter(column: Column) -> bool:
     return column.is_whole and (has_mark(column.name, "id") or is_index(column.name))
 
 
-def _repeats(ref: Column) -> bool:
+def repeats_sentences(ref: Column) -> bool:
     """Whether many rows have the sentence of the row before."""
     same = sum(a == b for a, b in zip(ref.texts, ref.texts[1:], strict=False))
     return ref.has_phrases and 3 * same >= len(ref.texts)

@@ -11,9 +11,10 @@ from rescorer.files.input import Input
 from rescorer.formats.columns import Columns
 from rescorer.formats.folders import key_of
 from rescorer.formats.tables import entries
-from rescorer.formats.tables.names import find_name, spells_out
+from rescorer.formats.tables.names import find_name
 from rescorer.formats.tables.table import Cells, Conventions, Row, Table
-from rescorer.formats.tables.tools import REPLIES, Reply, at, is_interim
+from rescorer.formats.tables.tools import Reply, at, is_interim, reply_of
+from rescorer.formats.tables.wrappers import unwrapped
 from rescorer.text.numbers import parse_number
 from rescorer.text.sentences import clean_text
 from rescorer.text.vocabulary import decode
@@ -24,7 +25,6 @@ _START = re.compile(
     r"""|(?:\[\s*){2,}-?\d[-+.\de]*\s*,|(?:\{\s*\}|\[\s*\])\s*$"""
 )
 _BLANK = re.compile(r"\s*(?:(?://|#|```)[^\n]*\s*)*")  # with comments, and fences from Markdown
-_WRAPPERS = ("utts", "utterances", "results", "data")
 _SHAPE_SAMPLE = 20  # records
 _REMEDY = 'Give objects such as {"id": "u1", "hypotheses": [{"text": "a b", "score": -4.1}]}'
 
@@ -63,42 +63,6 @@ def json_values(file: Input) -> Iterator[tuple[int, Any]]:
         line += text.count("\n", start, at)
 
 
-def _reply_of(records: Iterable[Any]) -> Reply | None:
-    # A map from thousands of ids is no reply, and would be slow to search.
-    small = [record for record in records if isinstance(record, dict) and len(record) < 100]
-    return next((reply for reply in REPLIES if any(map(reply.fits, small))), None)
-
-
-def _by_row(value: dict[str, Any]) -> list[dict[str, Any]] | None:
-    """The rows of a data frame or a data set that was saved column by column."""
-    names, rows = value.get("columns"), value.get("data")
-    if isinstance(names, list) and isinstance(rows, list):
-        if all(isinstance(row, list) and len(row) == len(names) for row in rows):
-            return [dict(zip(map(str, names), row, strict=True)) for row in rows]
-        return None
-    columns = list(value.values())
-    if not columns or not all(isinstance(c, (list, dict)) and c for c in columns):
-        return None
-    if len({tuple(c) if isinstance(c, dict) else len(c) for c in columns}) > 1:
-        return None
-    cells = [list(c.values()) if isinstance(c, dict) else c for c in columns]
-    sides = [cell for name, cell in zip(value, cells, strict=True) if spells_out(name, "ref")]
-    has_sentences = any(isinstance(text, str) and " " in text for side in sides for text in side)
-    if not (find_name(value, "id") or (has_sentences and columns[1:])):
-        return None
-    return [dict(zip(value, row, strict=True)) for row in zip(*cells, strict=True)]
-
-
-def _unwrapped(value: Any) -> list[Any]:
-    if isinstance(value, dict) and (rows := _by_row(value)):
-        return rows
-    if isinstance(value, dict) and not find_name(value, "text", "words"):
-        inner = [value[name] for name in _WRAPPERS if isinstance(value.get(name), (list, dict))]
-        if inner and not _reply_of([value]):
-            value = inner[0]
-    return value if isinstance(value, list) else [value]
-
-
 def _is_map(value: Any, given: Mapping[str, str], shared: set[str]) -> bool:
     """Whether its names are ids. `shared` are names that other records have too."""
     if not isinstance(value, dict) or not shared.isdisjoint(value):
@@ -109,12 +73,14 @@ def _is_map(value: Any, given: Mapping[str, str], shared: set[str]) -> bool:
         or isinstance(value.get(find_name(value, "prose") or ""), str)
         or entries.usual_list(value)
         or any(name.partition(".")[0] in value for name in given.values())
-        or _reply_of([value])
+        or reply_of([value])
     )
 
 
-def _records(values: Iterable[tuple[int, Any]], given: Mapping[str, str]) -> Iterator[_Record]:
-    items = ((line, item) for line, value in values for item in _unwrapped(value))
+def _records(
+    values: Iterable[tuple[int, Any]], given: Mapping[str, str], is_alone: bool
+) -> Iterator[_Record]:
+    items = ((line, item) for line, value in values for item in unwrapped(value, is_alone))
     first = list(islice(items, _SHAPE_SAMPLE))
     counts = Counter(name for _, item in first if isinstance(item, dict) for name in item)
     shared = {name for name, count in counts.items() if count > 1}
@@ -200,7 +166,7 @@ def json_table(file: Input, columns: Columns, has_sentences: bool = True) -> Tab
     """`["yes", "yet"]` is a sentence if the file `has_sentences`, and else a list of rivals."""
     values = json_values(file)
     two = list(islice(values, 2))
-    records = _records(chain(two, values), columns.named)
+    records = _records(chain(two, values), columns.named, not two[1:])
     first = list(islice(records, _SHAPE_SAMPLE))
     if has_sentences and _are_word_lists(first):
         records = (r._replace(value={"words": r.value}) for r in chain(first, records))
@@ -209,7 +175,7 @@ def json_table(file: Input, columns: Columns, has_sentences: bool = True) -> Tab
     numbered, given = enumerate(chain(first, records)), columns.named.get("text")
     # A user may name a field that stands beside a reply's own.
     is_named = any(isinstance(shape.get(given or ""), str) for shape in shapes)
-    reply = None if is_named else _reply_of(shapes)
+    reply = None if is_named else reply_of(shapes)
     list_name = None
     if reply is None:
         field = given if is_named else entries.find_list(shapes, given)

@@ -19,8 +19,9 @@ _NAMES = {
     "total": "score cost totalscore totalcost asrscore logprob logprobability loglikelihood "
     "avglogprob confidence probability prob",
     "lm": "graphcost graph lmcost lmscore lmlogprob languagescore lm",
-    "start": "start starttime begin begintime offset onset tstart startsec startms starts from",
-    "end": "end endtime stop tend endsec endms ends",
+    "start": "start starttime begin begintime offset onset tstart startsec startms starts from "
+    "t0 st",
+    "end": "end endtime stop tend endsec endms ends t1 et",
     "duration": "duration dur",
     "speaker": "speaker speakerid spk spkid channel",
     "phrase": "phrase phrases term terms keyword keywords hotword hotwords value",
@@ -39,8 +40,9 @@ _MARKS = {
     "id": "id uid key n no num number idx index unnamed line row",
     "score": "score scores prob probs probability probabilities logprob logprobs logp likelihood "
     "loglik confidence confidences conf logit logits",
-    "cost": "cost costs loss nll distance",
-    "start": "start begin onset timestamp",
+    "cost": "cost costs loss nll neg negative distance",
+    "start": "start begin onset timestamp from",
+    "place": "beam position pos order hyp hypothesis candidate alternative rank i k",
     "total": "total final combined",
     "probability": "prob probs probability probabilities confidence confidences conf posterior",
     "model": "lm nnlm rnnlm rnn lstm gpt bert llm llama neural ngram kenlm ppl perplexity",
@@ -101,6 +103,13 @@ def is_known(name: str) -> bool:
 def is_score_name(name: str) -> bool:
     """Whether higher is better in an extra column of this name. In any other, lower is."""
     return plain_name(name).endswith(("score", "prob", "probability", "likelihood", "confidence"))
+
+
+def may_be_score(name: str) -> bool:
+    """A `length` is none, and nor is `no_speech_prob`; a `length_norm_score` is."""
+    if has_mark(name, "score", "cost"):
+        return "no" not in _parts(name)
+    return not (is_index(name) or has_mark(name, "other"))
 
 
 def is_unsigned(name: str) -> bool:

@@ -1,6 +1,5 @@
 """Whether a list's first entry is its recogniser's choice."""
 
-from rescorer.formats.tables import names
 from rescorer.formats.tables.doubts import repeats_first_entries
 from rescorer.formats.tables.order import Agreement, agreement, agreement_by_length
 from rescorer.formats.tables.scoring import Scoring, extra_cost, from_probability, negated
@@ -20,7 +19,8 @@ def judge_order(scoring: Scoring) -> None:
         if is_tuned or {column.name for column in table.inner} >= _OURS:
             return  # they come from lattices, whose weights are chosen when they are scored
     elif main is None:
-        _check_rivals(scoring, is_stated)
+        if not is_stated:
+            roles.notes.append("With no scores, a hypothesis costs its place in the list.")
         return
     if total := _own_total(scoring):
         if scoring.rank is None:
@@ -77,31 +77,6 @@ def _runs_backwards(scoring: Scoring, main: Column, order: Agreement, is_stated:
     raise scoring.roles.table.question(
         f"{cause} (for lower is better: --column cost=NAME)", "score"
     )
-
-
-def _check_rivals(scoring: Scoring, is_stated: bool) -> None:
-    """With no scores and no ranks, only their words show that rows with one id are a list."""
-    roles, text = scoring.roles, scoring.roles["text"]
-    if is_stated or roles.table.is_nested or text is None:
-        return
-    names_vary = [
-        column
-        for column in roles.free
-        if column.is_label and not column.is_whole and not names.has_mark(column.name, "id")
-        and all(len({str(column.of(row)) for row in part}) > 1 for part in scoring.lists)
-    ]  # fmt: skip
-    if names_vary:
-        roles.warn(
-            f"Rows with the same id are read as an N-best list, though {listed(names_vary)} "
-            "differs among them. If they are not rivals, give each its own id."
-        )
-    elif text.has_phrases and not scoring.entries_are_alike:
-        roles.warn(
-            "Rows with the same id are read as an N-best list, though they share few words. "
-            "If they follow one another, give their times in a column `start`."
-        )
-    else:
-        roles.notes.append("With no scores, a hypothesis costs its place in the list.")
 
 
 def _own_total(scoring: Scoring) -> Column | None:

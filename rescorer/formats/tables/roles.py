@@ -1,10 +1,10 @@
 """The roles of a table's columns, and the line that tells the user of them."""
 
-import os
 from dataclasses import dataclass, field
 
 from rescorer.formats.base import FormatOptions
 from rescorer.formats.columns import ROLES
+from rescorer.formats.tables.names import is_index
 from rescorer.formats.tables.table import Column, Table
 from rescorer.support.errors import log
 
@@ -17,6 +17,7 @@ class Roles:
     options: FormatOptions
     columns: dict[str, Column | None] = field(default_factory=dict)
     given: set[str] = field(default_factory=set)  # by the user or the tool, so beyond doubt
+    is_paired: bool = False  # whether the file is both the input and the references
     is_one_recording: bool = False
     notes: list[str] = field(default_factory=list)
 
@@ -29,26 +30,22 @@ class Roles:
         return [column for column in self.table.columns if column not in taken]
 
     def warn(self, message: str) -> None:
-        if self._is_new(message):
+        if self.options.columns.is_new(self.table.name, message):
             log.warning("%s: %s", self.table.name, message)
 
     def say(self) -> None:
         """Prints the choice, in a line."""
         if self.table.form == "memory":
             return
-        chosen = [f"{role}={c.title}" for role in ROLES if (c := self[role]) is not None]
+        chosen = [
+            f"{role}={c.title or '(no name)'}" for role in ROLES if (c := self[role]) is not None
+        ]
         tool = self.table.conventions.tool
         line = f"{tool + ', with' if tool else 'columns'} {', '.join(chosen) or 'no words'}."
         unused = [c for c in self.free if c.has_phrases or (c.is_numeric and c in self.table.inner)]
+        unused = [column for column in unused if not is_index(column.name)]
         if unused and not self.table.conventions.is_ranked:
             line += f" Not used: {', '.join(column.title[:40] for column in unused[:12])}."
-        if self._is_new(line := " ".join([line, *self.notes])):
+        line = " ".join([line, *self.notes])
+        if self.options.columns.is_new(self.table.name, line):
             log.info("%s: %s", self.table.name, line)
-
-    def _is_new(self, message: str) -> bool:
-        """A folder's files would repeat it, and so would a second pass over one file."""
-        name, said = self.table.name, self.options.columns.said
-        key = f"{os.path.dirname(name) if self.options.archives > 1 else name}: {message}"
-        is_new = key not in said
-        said.add(key)
-        return is_new

@@ -8,6 +8,7 @@ from rescorer.formats.tables import names
 from rescorer.formats.tables.grouping import Part
 from rescorer.formats.tables.order import agreement
 from rescorer.formats.tables.ranking import judge_order
+from rescorer.formats.tables.rivals import check_rivals
 from rescorer.formats.tables.roles import Roles
 from rescorer.formats.tables.scoring import Scoring, ToCost, extra_cost, from_probability, negated
 from rescorer.formats.tables.table import Column, listed, named
@@ -42,6 +43,7 @@ def assign_scores(roles: Roles, parts: Sequence[Part]) -> Scoring:
         scoring.costs = "graph"
     elif scoring.lm and is_acoustic:
         scoring.costs = "lm"
+    check_rivals(scoring)
     if scoring.lists:
         judge_order(scoring)
     if scoring.main is not None:
@@ -83,6 +85,8 @@ def _direction(scoring: Scoring, column: Column, role: str) -> ToCost:
         return from_probability
     if role == "score" and role in roles.given:
         return negated
+    if names.has_mark(name, "cost"):
+        return float
     if names.is_score_name(name) or names.has_mark(name, "score"):
         return negated
     if named([column], "acoustic", "total", "lm") and not names.is_unsigned(name):
@@ -114,7 +118,7 @@ def _unused_scores(scoring: Scoring) -> list[Column]:
         and column is not scoring.main
         and column.is_numeric
         and column.name not in roles.options.columns.weighted
-        and not (names.is_index(column.name) or names.has_mark(column.name, "model", "other"))
+        and names.may_be_score(column.name)
         and any(len({v for v in row if not math.isnan(v)}) > 1 for row in scoring.values(column))
     ]
 
@@ -143,7 +147,13 @@ def _find_unnamed(scoring: Scoring) -> None:
     """A list's only column of scores is the recogniser's, whatever its name."""
     roles, found = scoring.roles, _unused_scores(scoring)
     counts = [column for column in found if column.is_whole and scoring.counts_up(column)]
-    found = [column for column in found if column not in counts]
+    models = [column for column in found if names.has_mark(column.name, "model")]
+    found = [column for column in found if column not in counts + models]
+    if models and not found and (scoring.rank is None or roles.options.columns.purpose == "scores"):
+        roles.warn(
+            f"The lists have no score, since {listed(models[:1])} is taken for a language model's. "
+            f"If it is the recogniser's, give --column score={models[0].name}."
+        )
     guesses = {column: _guess_direction(scoring, column) for column in found}
     found = [column for column in found if guesses[column] or not column.is_whole]
     marked = [column for column in found if names.has_mark(column.name, "score", "cost")]

@@ -17,7 +17,8 @@ Place = int | str | None
 
 SAMPLE = 1000  # rows that the evidence is taken from
 COMPARED = 200  # rows whose words are compared
-_PATH = re.compile(r".*\.(?:wav|flac|mp3|ogg|opus|m4a|sph|webm|mp4)|\S*[/\\]\S*", re.I)
+_AUDIO = re.compile(r".*\.(?:wav|flac|mp3|ogg|opus|m4a|sph|webm|mp4)", re.I)
+_PATH = re.compile(rf"{_AUDIO.pattern}|\S*[/\\]\S*", re.I)
 
 
 class Row(NamedTuple):
@@ -110,6 +111,10 @@ class Column:
         )
 
     @cached_property
+    def names_audio(self) -> bool:
+        return all(text and _AUDIO.fullmatch(text) for text in self.texts)
+
+    @cached_property
     def has_timed_words(self) -> bool:
         """As services give them, beside the text."""
         return any(isinstance(v, list) and v and isinstance(v[0], dict) for v in self.values)
@@ -170,7 +175,7 @@ class Table:
     def find(self, name: str, role: str) -> Column | None:
         """An id or a reference is sought beside a list first, and all else in its entries."""
         pool = [*self.outer, *self.inner] if role in ("id", "ref") else self.inner
-        if role == "text" and name == self.list_name:  # a list of texts, or of texts and scores
+        if name == self.list_name and role == "text":  # a list of texts, or of texts and scores
             name = "text"
         exact = (column for column in pool if name in (column.name, column.title))
         loose = (c for c in pool if plain_name(c.name) == plain_name(name) != "")

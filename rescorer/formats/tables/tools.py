@@ -80,6 +80,12 @@ _COLUMNS = (
 )  # fmt: skip
 
 
+def reply_of(records: Iterable[Any]) -> Reply | None:
+    # A map from thousands of ids is no reply, and would be slow to search.
+    small = [record for record in records if isinstance(record, dict) and len(record) < 100]
+    return next((reply for reply in REPLIES if any(map(reply.fits, small))), None)
+
+
 def conventions_of(names: Iterable[str]) -> Conventions:
     given = set(map(plain_name, names))
     found = (known for marks, known in _COLUMNS if given.issuperset(map(plain_name, marks.split())))

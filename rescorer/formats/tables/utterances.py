@@ -13,6 +13,7 @@ from rescorer.formats.lists import Hypothesis, list_of
 from rescorer.formats.tables.assignment import assign_roles
 from rescorer.formats.tables.grouping import Part, utterances_of
 from rescorer.formats.tables.names import is_index
+from rescorer.formats.tables.roles import Roles
 from rescorer.formats.tables.scores import assign_scores
 from rescorer.formats.tables.scoring import Scoring, extra_cost, from_probability
 from rescorer.formats.tables.table import Column, Nested, Row, Table, named, text_in
@@ -64,6 +65,16 @@ def _words(table: Table, column: Column | None, row: Row) -> list[str]:
     return words_of(text, "text")
 
 
+def _heard(roles: Roles, row: Row) -> list[str]:
+    """A data frame saves an empty text as null, or as NaN."""
+    text = roles["text"]
+    value = row.entry.get(text.name, "") if text and row.entry else ""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        roles.warn("A null is read as an empty hypothesis.")
+        return []
+    return _words(roles.table, text, row)
+
+
 def _main_costs(scoring: Scoring, rows: Part) -> list[float]:
     """Without scores, a hypothesis costs its place in the list."""
     main = scoring.main
@@ -79,7 +90,7 @@ def _main_costs(scoring: Scoring, rows: Part) -> list[float]:
 
 
 def _hypotheses(scoring: Scoring, extras: Sequence[Column], part: Part) -> list[Hypothesis]:
-    table, text, lm = scoring.roles.table, scoring.roles["text"], scoring.lm
+    lm = scoring.lm
     rows = scoring.in_order([row for row in part if row.entry is not None])
     # An extra with a gap is left out, which matters only if it gets a weight.
     whole = [(c, extra_cost(c)) for c in extras if _is_complete(scoring, c, rows)]
@@ -88,7 +99,7 @@ def _hypotheses(scoring: Scoring, extras: Sequence[Column], part: Part) -> list[
         graph = scoring.to_cost[lm](scoring.required(lm, row)) if lm else 0.0
         others = {c.name: to_cost(scoring.required(c, row)) for c, to_cost in whole}
         if math.inf not in (acoustic, graph):
-            hypotheses.append(Hypothesis(_words(table, text, row), acoustic, graph, others))
+            hypotheses.append(Hypothesis(_heard(scoring.roles, row), acoustic, graph, others))
     return hypotheses
 
 
@@ -137,27 +148,32 @@ def _one_after_another(key: str, parts: list[list[Hypothesis]], scoring: Scoring
 
 
 def references_in(table: Table, options: FormatOptions) -> Transcripts:
-    """They may stand beside the hypotheses. Rows may repeat an id if they agree on its words."""
+    """They may stand beside the hypotheses."""
     roles = assign_roles(table, options, "ref")
     ref, transcripts = roles["ref"], Transcripts()
-    spare = named(table.outer, "ref", "words") if "ref" not in roles.given else []
+    # In JSON, some records may have another usual name for it.
+    columns = [*filter(None, [ref]), *([] if "ref" in roles.given else named(table.outer, "words"))]
+    is_outer = ref is not None and ref.is_outer
     for key, parts in utterances_of(roles).items():
-        if ref is not None and ref.is_outer:  # it is for all of its record's parts
-            parts = list({part[0].number: part for part in parts}.values())
-        words = transcripts[key] = []
-        for part in parts:
-            rows = [row for row in part if row.entry is not None or (ref and ref.is_outer)]
-            given = [
-                _words(
-                    table, next((c for c in (ref, *spare) if c and c.of(row) is not None), ref), row
-                )
-                for row in rows[: 1 if table.is_nested else None]
-            ]
-            if differing := [row for row, own in zip(rows, given, strict=False) if own != given[0]]:
-                cause = f"the id {key!r} occurs twice, with different words"
-                remedy = "Give each utterance one transcript, or name the ids with --column id=NAME"
-                raise input_error(table.name, differing[0].place, cause, remedy)
-            words += given[0] if given else []
-    if table.sample and not (roles["text"] and table.location and options.columns.paired):
+        if is_outer:  # it is for all of its record's parts
+            parts = list({part[0].number: part[:1] for part in parts}.values())
+        given = ([row for row in part if is_outer or row.entry is not None] for part in parts)
+        transcripts[key] = [w for rows in given for w in _reference(table, columns, key, rows)]
+    if table.sample and not roles.is_paired:  # else the input's line says it all
         roles.say()
     return transcripts
+
+
+def _reference(table: Table, columns: Sequence[Column], key: str, rows: Part) -> list[str]:
+    """The rows of a list may repeat it, or leave it to the first."""
+    first: list[str] | None = None
+    for row in rows[: 1 if table.is_nested else None]:
+        found = [column for column in columns if column.of(row) is not None] or columns
+        words = _words(table, found[0] if found else None, row)
+        if first is None:
+            first = words
+        elif words and words != first:
+            cause = f"the id {key!r} occurs twice, with different words"
+            remedy = "Give each utterance one transcript, or name the ids with --column id=NAME"
+            raise input_error(table.name, row.place, cause, remedy)
+    return first or []

@@ -24,6 +24,16 @@ def plainly_named(columns: Sequence[Column], side: str) -> list[Column]:
     ]
 
 
+def is_unrelated(column: Column, columns: Sequence[Column]) -> bool:
+    """As a `target` is to the `text` beside it, in a set for classifying or translating."""
+    beside = [c for c in named(columns, "words", "prose") if c.has_phrases and c is not column]
+    return bool(beside) and any(column.texts) and not column.resembles(beside[0].texts)
+
+
+def holds_labels(column: Column, columns: Sequence[Column]) -> bool:
+    return not column.has_phrases and is_unrelated(column, columns)
+
+
 def _hinted(column: Column, side: str) -> bool:
     other = "ref" if side == "text" else "text"
     return has_mark(column.name, side, f"maybe {side}") and not has_mark(column.name, other)
@@ -99,7 +109,7 @@ def find_text(table: Table, free: Sequence[Column], references: Texts | None = N
     if not (found := _of_either_side(free)):
         return _without_name(table, "text", free)
     first = _only(table, "text", found, references)
-    unnamed = [c for c in _unnamed(table, free) if not _hinted(c, "ref")]
+    unnamed = unexplained(table, free)
     if references is None or not first.equals(references):
         return first
     others = [column for column in look_alikes(first, unnamed) if not column.equals(references)]
@@ -133,7 +143,8 @@ def own_ref(table: Table, free: Sequence[Column], text: Column) -> Column | None
     found = plainly_named(free, "ref")
     if not found and any(text is c or c.is_outer for c in plainly_named([*free, text], "text")):
         found = _of_either_side(free)
-    found = [c for c in found if any(c.texts) and c.is_numeric == text.is_numeric]
+    found = [c for c in found if any(c.texts) and not holds_labels(c, [text, *free])]
+    found = [column for column in found if text.is_numeric or not column.is_numeric]
     return next(iter(found), None)
 
 
@@ -172,6 +183,10 @@ def find_both(
     return text, ref
 
 
+def unexplained(table: Table, free: Sequence[Column]) -> list[Column]:
+    return [column for column in _unnamed(table, free) if not _hinted(column, "ref")]
+
+
 def check_fit(
     table: Table, side: str, chosen: Column, free: Sequence[Column], other: Texts
 ) -> None:
@@ -187,12 +202,9 @@ def check_fit(
 
 def find_prose(table: Table, free: Sequence[Column]) -> list[Column]:
     """Text to learn from: in each row, the first of these that it has. So, the references."""
-    found = [
-        *(column for column in plainly_named(free, "ref") if not column.is_numeric),
-        *_of_either_side(free),
-        *plainly_named(free, "text"),
-        *named(free, "prose"),
-    ]
+    sides = (plainly_named(free, side) for side in ("ref", "text"))
+    refs, texts = ([c for c in found if not is_unrelated(c, free)] for found in sides)
+    found = [*refs, *_of_either_side(free), *texts, *named(free, "prose")]
     phrases = [column for column in _unnamed(table, free) if column.has_phrases]
     if not found and len(phrases) != 1:
         raise table.question("the names do not say which column holds the text", "text")

@@ -21,12 +21,13 @@ from rescorer.formats.keyed_text import (
 )
 from rescorer.formats.models.detect import model_format
 from rescorer.formats.registry import detected, format_named
-from rescorer.formats.transcripts.foreign import refuse_foreign
+from rescorer.formats.transcripts.foreign import refuse_foreign, refuse_marked
 from rescorer.formats.transcripts.lines import is_plain, may_have_ids, numbered_lines
 from rescorer.support.arguments import PathLike, is_path
 from rescorer.text.vocabulary import split_words
 
 _SUFFIXES = (".txt", ".lab", ".rec", ".text")
+_FORMAT_SUFFIXES = (".json", ".jsonl", ".csv", ".tsv", ".ctm", ".stm", ".trn", ".mlf")
 _PLAIN_LINE = re.compile(r"(?=\S*\d)(?!\d{1,4}\s)[\w.-]+(?:[ \t][^\d\t=(){}#,;|\\]*)?")
 _LABEL_LINE = re.compile(r"[0-9]+[ \t]+[0-9]+[ \t]+[^ \t]")
 
@@ -74,6 +75,9 @@ def parse_own_file(file: Input) -> Transcripts:
     if file.name.endswith(".trans.txt"):  # LibriSpeech has a chapter in each
         return parse_keyed_lines(file)
     lines = [line for _, line in file.lines() if line]
+    refuse_marked(file, lines[:2])
+    if lines and re.match(r'\[?\s*\{\s*"[^"]*"\s*:', " ".join(lines[:3])):
+        return parse_transcripts(file)
     if lines and all(map(_LABEL_LINE.match, lines)) and (lines[1:] or file.path.suffix != ".txt"):
         return {key_of(file): [word.text for word in mlf.parse_labels(lines, file.encoding).words]}
     return {key_of(file): split_words(" ".join(lines))}
@@ -85,8 +89,8 @@ def _parse_folder(folder: Path, encoding: str | None, columns: Columns | None) -
     transcripts: Transcripts = {}
     for path in find_text_files(folder) or files_in(folder):
         file = Input(path, encoding, commands=False)
-        is_json = suffix_of(path) in (".json", ".jsonl")
-        own = parse_transcripts(file, columns) if is_json else parse_own_file(file)
+        has_format = suffix_of(path) in _FORMAT_SUFFIXES
+        own = parse_transcripts(file, columns) if has_format else parse_own_file(file)
         for key, words in own.items():
             add_once(transcripts, key, words, file, 1)
     return transcripts

@@ -1,6 +1,7 @@
 """HTK's master label files, and the lines of its label files."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
@@ -11,11 +12,12 @@ from rescorer.formats.graphs import htk
 from rescorer.formats.keyed_text import Transcripts, add_once
 from rescorer.formats.lists import Hypothesis, list_of, ranked_paths, timed_lattice, timed_words
 from rescorer.lattice import Failure, Lattice, TimedWord
+from rescorer.support.errors import log
 from rescorer.text.case import caseless
 from rescorer.text.vocabulary import EPSILON, encode
 
 HEADER = "#!MLF!#"
-SILENCES = ("SIL", "sil", "sp")
+_SILENCES = ("SIL", "sil", "sp")
 _TICKS = 10_000_000  # a second
 _FIELD = re.compile(r""""((?:[^"\\]|\\.)*)"(?![^ \t])|((?:\\.|[^ \t])+)""")
 _TIME = re.compile(r"[0-9]{1,18}(?:\.[0-9]*)?")
@@ -39,8 +41,8 @@ def parse_labels(
     lines: Iterable[str], encoding: str | None = None, kept: Collection[str] = ()
 ) -> Alternative:
     """A line is `[START [END]] NAME [SCORE] [NAME [SCORE]]...`. Where a line has several names,
-    they are states, phones and words, and only the words are kept. `kept` are labels of silence
-    that are words here."""
+    they are states, phones and words, and only the words are kept. The labels of silence in
+    `kept` stay, marked as such."""
     rows = []
     for line in lines:
         fields = [quoted or plain for quoted, plain in _FIELD.findall(line)]
@@ -70,7 +72,7 @@ def _key(pattern: str) -> str:
     return name.rpartition(".")[0] or name
 
 
-def parse_mlf(file: Input, kept: Collection[str]) -> Iterator[tuple[int, str, list[Alternative]]]:
+def parse_mlf(file: Input) -> Iterator[tuple[int, str, list[Alternative]]]:
     """Each utterance's line, its id, and its transcriptions, which `///` separates."""
     key, first = None, 0
     groups: list[list[str]] = []
@@ -83,7 +85,7 @@ def parse_mlf(file: Input, kept: Collection[str]) -> Iterator[tuple[int, str, li
                 raise file.error(number, cause, "Give the folder of label files instead")
             key, first, groups = _key(line), number, [[]]
         elif line == ".":
-            yield first, key, [parse_labels(group, file.encoding, kept) for group in groups]
+            yield first, key, [parse_labels(group, file.encoding, _SILENCES) for group in groups]
             key = None
         elif line == "///":
             groups.append([])
@@ -114,42 +116,54 @@ def mlf_record(key: str, alternatives: Iterable[Sequence[TimedWord]]) -> str:
 class Labelled(dict[str, list[str]]):
     """Transcripts without their silences, whose labels may turn out to be words."""
 
-    def __init__(self, whole: Transcripts, kept: Collection[str] = ()) -> None:
+    def __init__(self, name: str, whole: Transcripts, kept: Collection[str] = ()) -> None:
         super().__init__(
-            (key, [str(w) for w in words if w in kept or not isinstance(w, _Silence)])
+            (key, [str(word) for word in words if _is_word(word, kept)])
             for key, words in whole.items()
         )
-        self._whole = whole
+        self._name, self._whole = name, whole
         self.doubtful = any(len(self[key]) < len(words) for key, words in whole.items())
 
-    def beside(self, other_words: Iterable[str]) -> Transcripts:
-        return Labelled(self._whole, _also_words(other_words))
+    def beside(self, *others: Iterable[str]) -> Transcripts:
+        """Each of `others` is all the words of a file that is compared with this one."""
+        kept = _also_words(self._name, chain.from_iterable(self._whole.values()), others)
+        return Labelled(self._name, self._whole, kept)
 
 
-def _also_words(other_words: Iterable[str]) -> list[str]:
-    """A label of silence is a word if the other side has it too, as Czech has "sil"."""
-    spoken = set(map(caseless, set(other_words)))
-    return [label for label in SILENCES if caseless(label) in spoken]
+def _is_word(label: str, kept: Collection[str]) -> bool:
+    return label in kept or not isinstance(label, _Silence)
+
+
+def _also_words(name: str, labels: Iterable[str], others: Sequence[Iterable[str]]) -> list[str]:
+    """A label of silence is a word, as "sil" is in Czech, if the other side has it as a rule."""
+    own = Counter(label for label in labels if isinstance(label, _Silence))
+    counts = [Counter(map(caseless, words)) for words in others] if own else []
+    kept = [s for s, n in own.items() if all(2 * count[caseless(s)] >= n for count in counts)]
+    for label in kept:
+        log.info("%s: %s is read as a word, since the other side has it too.", name, label)
+    return list(kept)
 
 
 def _read_references(file: Input) -> Transcripts:
     transcripts: Transcripts = {}
-    for line, key, (first, *_) in parse_mlf(file, SILENCES):
+    for line, key, (first, *_) in parse_mlf(file):
         add_once(transcripts, key, [word.text for word in first.words], file, line)
-    return Labelled(transcripts)
+    return Labelled(file.name, transcripts)
 
 
 def _read_mlf(file: Input, options: FormatOptions) -> Iterator[Lattice | Failure]:
-    for _, key, alternatives in parse_mlf(
-        file, _also_words(chain.from_iterable(options.references.values()))
-    ):
+    records = list(parse_mlf(file))
+    labels = (word.text for *_, (first, *_) in records for word in first.words)
+    kept = _also_words(file.name, labels, [chain.from_iterable(options.references.values())])
+    for _, key, alternatives in records:
+        spoken = [[w for w in words if _is_word(w.text, kept)] for words, _ in alternatives]
         if len(alternatives) == 1:
-            yield timed_lattice(key, alternatives[0].words)
+            yield timed_lattice(key, spoken[0])
             continue
         scored = any(score for _, score in alternatives)
         hypotheses = [
-            Hypothesis([word.text for word in words], -score if scored else rank)
-            for rank, (words, score) in enumerate(alternatives)
+            Hypothesis([word.text for word in words], -alternatives[rank].score if scored else rank)
+            for rank, words in enumerate(spoken)
         ]
         yield list_of(file.name, key, hypotheses, "score", ranked=True)
 

@@ -91,7 +91,8 @@ def test_rising_positive_scores_without_ranks_are_a_question(tmp_path):
     ("beam_scores", (-4, -1), (4, 1)), ("x", (-4, -1), (4, 1)), ("nll", (4, 1), (4, 1)),
     ("x", (1.5, 4.5), (1.5, 4.5)), ("posterior_prob", (0.1, 0.5), (2.3026, 0.6931)),
     ("num_tokens", (4, 1), (0, 1)), ("wer", (0.5, 0.25), (0, 1)), ("n", (7, 3), (0, 1)),
-    ("gpt_score", (-4, -1), (0, 1)),
+    ("gpt_score", (-4, -1), (0, 1)), ("no_speech_prob", (0.1, 0.5), (0, 1)),
+    ("model_score", (-4, -1), (4, 1)), ("neg_log_likelihood", (4, 1), (4, 1)),
     ("confidence", (0.9, 0), (0, 1)), ("confidence", (0.9, ""), (0, 1)),
     ("confidence", (0, 0.9), (1, 0)),
 ])  # fmt: skip
@@ -145,6 +146,9 @@ def test_lists_from_lattices_are_still_tuned(tmp_path):
     ("id start end text score", [("r", 0.1, 2, "a b", -3), ("r", 0.2, 2.1, "a c", -1)], "a c"),
     ("id speaker start end text", [("r", "A", 0, 2, "a b"), ("r", "B", 0, 2, "a c")], "a b a c"),
     ("id start text score", [("r", 0, "a", -2), ("r", 0, "b", -1), ("r", 5, "c", -1)], "b c"),
+    ("id start text conf", [("r", "noon", "a b", 0.1), ("r", "dusk", "a c", 0.9)], "a b a c"),
+    ("id speaker text score", [("r", "A", "a b", -2), ("r", "B", "a c", -1)], "a b a c"),
+    ("id word confidence", [("r", "a", 0.1), ("r", "b", 0.9)], "a b"),
     ("start end text", [(0, 2000, "a b"), (2000, 2500, "c")], "a b c"),
 ])  # fmt: skip
 def test_segments_follow_one_another_and_rivals_share_a_time(tmp_path, header, lines, wanted):
@@ -154,7 +158,25 @@ def test_segments_follow_one_another_and_rivals_share_a_time(tmp_path, header, l
 @pytest.mark.parametrize(("header", "lines", "message"), [
     ("id text", [("r", "we lift"), ("r", "smoke calms")], "share few words"),
     ("id engine text", [("r", "big", "we lift"), ("r", "tiny", "we left")], "'engine' differs"),
+    ("id text confidence", [("r", "we lift", 0.5), ("r", "smoke calms", 0.9)], "share few words"),
+    ("id snr text", [(key, snr, "we lift") for key in "rs" for snr in (20, 0)], "'snr' differs"),
+    ("id hyp ref score", [(n, "we left", "we lift", -n) for n in (1, 2)], "repeat a reference"),
+    ("id text rnn_score", [("r", "we lift", -2), ("r", "we left", -1)], "have no score"),
 ])  # fmt: skip
 def test_rows_that_may_be_no_rivals_get_a_warning(tmp_path, caplog, header, lines, message):
     choices(put(tmp_path / "l", rows(header, *lines)))
     assert message in caplog.text
+
+
+def test_ranked_rows_with_ids_of_their_own_are_a_question(tmp_path):
+    lines = ("u-1", 1, "we lift a frame"), ("u-2", 2, "we lift a flame")
+    with pytest.raises(RescorerError, match="each has its own id"):
+        choices(put(tmp_path / "l", rows("id rank text", *lines)))
+
+
+@pytest.mark.parametrize("name", ["hypotheses", "turns"])
+def test_the_entries_of_a_list_may_be_segments(tmp_path, name):
+    entries = [{"start": 2, "end": 3, "text": "c d"}, {"start": 0, "end": 2, "text": "a b"}]
+    path = put(tmp_path / "l", json.dumps({"id": "r", name: entries}))
+    assert choices(path) == ["a b c d"]
+    assert rescorer.score(put(tmp_path / "h", "r a b c d\n"), ref=path).errors == 0

@@ -108,7 +108,7 @@ def test_the_option_reaches_into_a_list(tmp_path):
     path = put(tmp_path / "t", json.dumps(records))
     for name, errors in (("a", 2), ("nbest.b", 0), ("best", 0), ("all", 2)):
         assert counts(path, REF, column={"text": name}) == (errors, 8)
-    with pytest.raises(RescorerError, match=r"no column 'c'.*nbest\.a, nbest\.b"):
+    with pytest.raises(RescorerError, match=r"columns are.*nbest\.a, nbest\.b"):
         counts(path, REF, column={"text": "c"})
 
 
@@ -145,6 +145,9 @@ def test_ids_under_any_name_pair_files_in_another_order(tmp_path):
     {"id": list(REF), "ref": list(REF.values()), "hyp": list(HYP.values())},
     {"references": list(REF.values()), "predictions": list(HYP.values())},
     {"ref": REF, "hyp": HYP},
+    {"hypotheses": list(HYP.values()), "references": list(REF.values()), "wer": 0.25},
+    {"text": list(REF.values()), "pred": list(HYP.values())},
+    {"wer": 0.25, "samples": [{"id": k, "ref": REF[k], "hyp": HYP[k]} for k in REF]},
     {"columns": ["ref", "hyp"], "data": [[REF[k], HYP[k]] for k in REF]},
     [{"ref": REF[k], "hyp": HYP[k]} for k in REF],
     [{"ref": REF[k], "predictions": [HYP[k], "not at all alike"]} for k in REF],
@@ -200,7 +203,46 @@ def test_no_other_kind_of_file_passes_for_kaldi_text(tmp_path, text, message):
     "a\tscore\tthe\tcost\nb\tsay\tthe\tword\n", "a yes,no,ok\nb well,so then,ok\n",
     "a,Well, yes, we did\nb,No, not so, sir\n",
     "a,it was 1,500,000 in all\nb,or 2,500,000 at most\n",
-    "a\tword\nb\ttwo words\n", "a 3.5\nb 2.25\n",
+    "a\tword\nb\ttwo words\n", "a 3.5\nb 2.25\n", "a\twe lift\ta frame\nb\tsmoke calms\tthe bees\n",
 ])  # fmt: skip
 def test_kaldi_text_is_still_read(tmp_path, text):
     assert list(rescorer.score(put(tmp_path / "t", text)).hypotheses) == ["a", "b"]
+
+
+def test_a_target_that_is_a_label_is_no_reference(tmp_path):
+    path = put(tmp_path / "t.csv", table("id=I text=R target=L", L={"u1": "work", "u2": "lore"}))
+    with pytest.raises(RescorerError, match="seems to hold labels"):
+        counts(path, path)
+    assert counts(path) is None and counts(path, REF) == (0, 8)
+    assert "frame" in rescorer.train(path) and "lore" not in rescorer.train(path)
+
+
+def test_prose_that_has_the_names_of_columns_is_no_table(tmp_path):
+    text = "it was late\nname, sentence, and date were lost\nhe read it, signed it, and left\n"
+    model = rescorer.train(put(tmp_path / "t.txt", text))
+    assert "late" in model and "left" in model
+
+
+def test_the_same_sentence_in_other_recordings_is_no_list(tmp_path):
+    rows = "".join(f"7,{name}.wav,we lift,we {w}\n" for name, w in (("a", "lift"), ("b", "left")))
+    assert counts(put(tmp_path / "t", "id,path,transcription,prediction\n" + rows)) == (1, 4)
+
+
+@pytest.mark.parametrize("shape", ['{0}\n{1}\n""\n{2}\n', ",0\n0,{1}\n1,\n2,{2}\n"])
+def test_a_column_or_a_series_with_an_empty_text(tmp_path, shape):
+    sides = (("predictions", HYP), ("references", REF))
+    files = [put(tmp_path / f"{n}.csv", shape.format(n, *texts.values())) for n, texts in sides]
+    result = rescorer.score(files[0], ref=files[1])
+    assert list(result.hypotheses.values()) == [HYP["u1"], "", HYP["u2"]] and result.errors == 2
+
+
+def test_a_folder_of_references_in_any_format(tmp_path):
+    put(tmp_path / "d" / "u1.tsv", "start\tend\ttext\n0\t9\twe lift\n9\t20\ta frame\n")
+    words = enumerate(REF["u2"].split())
+    put(tmp_path / "d" / "u2.ctm", "".join(f"u2 1 {n}.0 0.5 {word}\n" for n, word in words))
+    assert counts(put(tmp_path / "h", table("id=I hyp=H")), tmp_path / "d") == TRUTH
+
+
+def test_null_is_an_empty_hypothesis(tmp_path, caplog):
+    assert counts(put(tmp_path / "t", '{"id": "u", "ref": "we lift", "hyp": null}')) == (2, 2)
+    assert "null" in caplog.text
