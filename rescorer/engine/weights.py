@@ -130,7 +130,8 @@ class Grid:
         edges = []
         for option, value in table[index].items():
             values = {row[option] for row in table}
-            bounded = option == "--lmwt" and value == 0
+            # No LM weight is below 0, and at 0 the penalty has no effect.
+            bounded = option in ("--lmwt", "--wip") and not self.points[index].lmwt
             if len(values) > 2 and value in (min(values), max(values)) and not bounded:
                 edges.append(f"{option} {value:g}")
         return edges
