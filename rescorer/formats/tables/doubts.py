@@ -25,14 +25,14 @@ def check_words(roles: Roles, sides: Sequence[str], references: words.Texts | No
         if rivals := _rivals(roles, side, chosen, other):
             roles.warn(
                 f"{listed([chosen])} is read, but much the same words are in {listed(rivals)}. "
-                f"If those are meant, give --column {side}={rivals[0].title}."
+                f"If those are meant, give --column {side}={rivals[0].full_name}."
             )
     if references and text and "text" not in roles.given and text.equals(references, exactly=True):
         others = [c for c in words.unexplained(table, roles.free) if not c.equals(references)]
         if others and not words.plainly_named([text], "text"):
             roles.warn(
                 f"{listed([text])} equals the references. If {listed(others[:1])} is what was "
-                f"heard, give --column text={others[0].title}."
+                f"heard, give --column text={others[0].full_name}."
             )
     is_open = ref and ref.is_outer and "ref" not in roles.given and named([ref], "words")
     if is_open and text and ref and sides[1:] and _repeats(text, ref):

@@ -38,14 +38,16 @@ class Roles:
         if self.table.form == "memory":
             return
         chosen = [
-            f"{role}={c.title or '(no name)'}" for role in ROLES if (c := self[role]) is not None
+            f"{role}={c.full_name or '(no name)'}"
+            for role in ROLES
+            if (c := self[role]) is not None
         ]
         tool = self.table.conventions.tool
         line = f"{tool + ', with' if tool else 'columns'} {', '.join(chosen) or 'no words'}."
         unused = [c for c in self.free if c.has_phrases or (c.is_numeric and c in self.table.inner)]
         unused = [column for column in unused if not is_index(column.name)]
         if unused and not self.table.conventions.is_ranked:
-            line += f" Not used: {', '.join(column.title[:40] for column in unused[:12])}."
+            line += f" Not used: {', '.join(column.full_name[:40] for column in unused[:12])}."
         line = " ".join([line, *self.notes])
         if self.options.columns.is_new(self.table.name, line):
             log.info("%s: %s", self.table.name, line)

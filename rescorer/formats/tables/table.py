@@ -61,7 +61,7 @@ class Column:
     table: "Table" = field(repr=False)
 
     @property
-    def title(self) -> str:
+    def full_name(self) -> str:
         """With the name of its list, as --column takes it too."""
         owner = "" if self.is_outer else self.table.list_name
         return f"{owner}.{self.name}" if owner else self.name
@@ -177,13 +177,13 @@ class Table:
         pool = [*self.outer, *self.inner] if role in ("id", "ref") else self.inner
         if name == self.list_name and role == "text":  # a list of texts, or of texts and scores
             name = "text"
-        exact = (column for column in pool if name in (column.name, column.title))
+        exact = (column for column in pool if name in (column.name, column.full_name))
         loose = (c for c in pool if plain_name(c.name) == plain_name(name) != "")
         return next(chain(exact, loose), None)
 
     def question(self, cause: str, *roles: str) -> RescorerError:
         """The error where the evidence does not settle a role."""
-        names = list(dict.fromkeys(column.title[:40] for column in self.columns if column.name))
+        names = list(dict.fromkeys(column.full_name[:40] for column in self.columns if column.name))
         shown = ", ".join(names[:30]) + ", ..." * (len(names) > 30)
         options = " and ".join(f"--column {role}=NAME" for role in roles)
         remedy = f"Give {options}"
