@@ -3,7 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Iterator
-from itertools import count, islice
+from itertools import count, islice, zip_longest
 
 from rescorer.files.input import Input
 from rescorer.formats.columns import Columns
@@ -87,16 +87,17 @@ def table_rows(file: Input, header: Header, columns: Columns) -> Iterator[Row]:
             blanks += not any(cells)
             continue
         # In one column a blank is an empty text, unless it is at the end.
-        for cell in ({names[0]: ""} for _ in range(blanks * (len(names) == 1))):
-            yield Row(number, next(numbers), cell, cell)
+        if blanks and len(names) == 1:
+            empty = {names[0]: ""}
+            yield from (Row(number, next(numbers), empty, empty) for _ in range(blanks))
         blanks = 0
         if any(cells[len(names) :]) or len(cells) < least:
             cause = f"the row has {len(cells)} cells, and the header {len(names)}"
             remedy = f"Put a cell that holds {header.delimiter!r} in quotes, and remove any notes"
             raise file.error(number, cause, remedy)
         values = [_value(cell) if cell[:1] in ("'", "[") else cell for cell in cells]
-        row = dict(zip(names, [*values, *[""] * len(names)], strict=False))
-        if caseless(str(row.get(key))) in _SUMS and row.get(text) in ("", "-"):
+        row = dict(zip_longest(names, values[: len(names)], fillvalue=""))
+        if row.get(text) in ("", "-") and caseless(str(row.get(key))) in _SUMS:
             if columns.is_new(file.name, f"sums in line {number}"):
                 log.warning("%s, line %d: this row of sums is left out.", file.name, number)
             continue

@@ -69,6 +69,8 @@ def _heard(roles: Roles, row: Row) -> list[str]:
     """A data frame saves an empty text as null, or as NaN."""
     text = roles["text"]
     value = row.entry.get(text.name, "") if text and row.entry else ""
+    if value and isinstance(value, str):
+        return words_of(value, "text")
     if value is None or (isinstance(value, float) and math.isnan(value)):
         roles.warn("A null is read as an empty hypothesis.")
         return []

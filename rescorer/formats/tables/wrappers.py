@@ -13,16 +13,16 @@ def unwrapped(value: Any, is_alone: bool) -> list[Any]:
     """`is_alone` says that the value is the whole file."""
     if not isinstance(value, dict):
         return value if isinstance(value, list) else [value]
-    is_record = isinstance(value.get(find_name(value, "id") or ""), (str, int))
-    if is_alone and not is_record and (rows := _split_frame(value) or _by_column(value)):
-        return rows
-    if find_name(value, "text", "words") or reply_of([value]):
-        return [value]
     names = [name for name in _WRAPPERS if isinstance(value.get(name), (list, dict))]
-    if is_alone and not all(isinstance(field, list) for field in value.values()):
-        names += [name for name, field in value.items() if _are_utterances(name, field)]
-    inner = value[names[0]] if names else value
-    return inner if isinstance(inner, list) else [inner]
+    if is_alone:
+        is_record = isinstance(value.get(find_name(value, "id") or ""), (str, int))
+        if not is_record and (rows := _split_frame(value) or _by_column(value)):
+            return rows
+        if not all(isinstance(field, list) for field in value.values()):
+            names += [name for name, field in value.items() if _are_utterances(name, field)]
+    if not names or find_name(value, "text", "words") or reply_of([value]):
+        return [value]
+    return value[names[0]] if isinstance(value[names[0]], list) else [value[names[0]]]
 
 
 def _are_utterances(name: str, field: Any) -> bool:
