@@ -219,6 +219,11 @@ class Lattice:
         )
 
     @property
+    def is_bare(self) -> bool:
+        """Whether it has an end-to-end recogniser's scores, and no LM's to weigh against them."""
+        return self.costs == "score" and not self.graph.any()
+
+    @property
     def named_extras(self) -> dict[str, Floats]:
         """Those that a user may give a weight."""
         return {name: column for name, column in self.extras.items() if name != RANK}

@@ -163,6 +163,7 @@ def _format_of(file: object, columns: Columns) -> LatticeFormat | None:
 
 
 def _first_choice(item: Lattice | Failure) -> tuple[str, list[str]]:
-    if isinstance(item, Failure):
-        raise usage_error(f"Utterance {item.key} failed: {item.reason}.")
-    return item.key, item.words_of(best_path(item, Decoding(wip=0).point_for(item)))
+    from rescorer.formats.memory import usable
+
+    listed = usable(item)
+    return listed.key, listed.words_of(best_path(listed, Decoding(wip=0).point_for(listed)))

@@ -47,7 +47,7 @@ def paths_of(listed: Lattice) -> tuple[Ints, Longs]:
 
 def in_order_of_choice(listed: Lattice) -> Lattice:
     """An end-to-end list that has no order of its own is sorted by its scores."""
-    if RANK in listed.extras or listed.costs != "score" or listed.graph.any():
+    if RANK in listed.extras or not listed.is_bare:
         return listed
     arcs, starts = paths_of(listed)
     order = np.argsort(np.add.reduceat(listed.acoustic.take(arcs), starts[:-1]), kind="stable")

@@ -57,7 +57,7 @@ class Decoding:
         """That of the result and, with a new model, that of the input to compare it with."""
         costs = sample[0].costs if sample else "graph"
         # End-to-end lists with no LM column have nothing to weigh, until a model is put on.
-        is_bare = bool(sample) and all(x.costs == "score" and not x.graph.any() for x in sample)
+        is_bare = bool(sample) and all(x.is_bare for x in sample)
         is_own = is_bare or (any(RANK in x.extras for x in sample) and not (self.lmwt or self.wip))
         if rescorer is None:
             return self.grid("none" if is_own and not (self.lmwt or self.wip) else costs), None

@@ -16,8 +16,7 @@ def rank_columns(lattice: Lattice) -> dict[str, Floats]:
     """Each path's values are on its last arc. Input that has no order gets zeros."""
     place, per_word = np.zeros((2, lattice.num_arcs), np.float32)
     columns = {PLACE.name: place, PER_WORD.name: per_word}
-    is_bare = lattice.costs == "score" and not lattice.graph.any()
-    if not (lattice.is_list and (is_bare or RANK in lattice.extras)):
+    if not (lattice.is_list and (lattice.is_bare or RANK in lattice.extras)):
         return columns
     arcs, starts = paths_of(lattice)
 

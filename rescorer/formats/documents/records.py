@@ -20,10 +20,9 @@ def is_manifest(file: Input, columns: Columns) -> bool:
     if table.is_nested:
         has_rivals = len({(row.number, row.part) for row in table.sample}) < len(table.sample)
         return "ref" in columns.named or (bool(table.conventions.tool) and not has_rivals)
-    is_scored = named(table.inner, "rank", "acoustic", "total")
     ids = named(table.inner, "id")
     # Posts have a score too, and a `body`.
-    if not (is_scored and ids and named(table.inner, "text", "words")):
+    if not (table.is_scored and ids and named(table.inner, "text", "words")):
         return True
     return len(set(ids[0].keys)) == len(table.sample)
 

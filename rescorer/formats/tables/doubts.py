@@ -19,7 +19,7 @@ def check_words(roles: Roles, sides: Sequence[str], references: words.Texts | No
         _check_cells(roles, side, chosen)
         if side in roles.given:
             continue
-        other = partner.texts if partner and sides[1:] else references
+        other = partner.texts if partner and roles.is_paired else references
         if other is not None:
             words.check_fit(table, side, chosen, roles.free, other)
         if rivals := _rivals(roles, side, chosen, other):
@@ -35,7 +35,7 @@ def check_words(roles: Roles, sides: Sequence[str], references: words.Texts | No
                 f"heard, give --column text={others[0].full_name}."
             )
     is_open = ref and ref.is_outer and "ref" not in roles.given and named([ref], "words")
-    if is_open and text and ref and sides[1:] and _repeats(text, ref):
+    if is_open and text and ref and roles.is_paired and _repeats(text, ref):
         roles.warn(f"{listed([ref])} is read as the references, but it repeats each first entry.")
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from rescorer.formats.tables.names import plain_name
 from rescorer.formats.tables.roles import Roles
-from rescorer.formats.tables.table import Row, are_rivals, named, text_in
+from rescorer.formats.tables.table import Column, Row, are_rivals, named, text_in
 from rescorer.support.errors import input_error
 from rescorer.text.likeness import are_alike
 from rescorer.text.numbers import parse_number
@@ -72,10 +72,13 @@ def _time(roles: Roles, role: str, row: Row) -> float | None:
     return None if column is None else _seconds(column.of(row))
 
 
+def _varies(column: Column | None, rows: Sequence[Row]) -> bool:
+    return column is not None and len({str(column.of(row)) for row in rows}) > 1
+
+
 def _parts(roles: Roles, key: str, rows: list[Row]) -> list[Part]:
     table, start, speaker = roles.table, roles["start"], roles["speaker"]
-    is_timed = start is not None and len({str(start.of(row)) for row in rows}) > 1
-    are_turns = start is None and speaker and len({str(speaker.of(row)) for row in rows}) > 1
+    is_timed, are_turns = _varies(start, rows), start is None and _varies(speaker, rows)
     is_by_record = table.is_nested and (start is None or start.is_outer)
     # Times that cannot be read still tell segments apart, which then keep the file's order.
     if is_timed and all(_time(roles, "start", row) is not None for row in rows):
@@ -102,7 +105,6 @@ def _parts(roles: Roles, key: str, rows: list[Row]) -> list[Part]:
 
 def _each_row_follows(roles: Roles, is_timed: bool) -> bool:
     table, text = roles.table, roles["text"] or roles["ref"]
-    is_scored = bool(roles["rank"] or named(table.inner, "rank", "total", "acoustic"))
     if table.conventions.is_stream or (text and plain_name(text.name) == "word"):
         return not (roles["rank"] or named(table.inner, "rank"))
     if (
@@ -113,20 +115,20 @@ def _each_row_follows(roles: Roles, is_timed: bool) -> bool:
         or text is None
     ):
         return False
-    return not (is_scored and are_rivals([range(len(table.sample))], text))
+    return not ((roles["rank"] or table.is_scored) and are_rivals([range(len(table.sample))], text))
 
 
 def _share_a_stretch(roles: Roles, rows: Sequence[Row]) -> bool:
     """Rivals may each have the times of their own first and last words."""
-    text, speaker = roles["text"] or roles["ref"], roles["speaker"]
-    if text is None or (speaker and len({str(speaker.of(row)) for row in rows}) > 1):
+    text = roles["text"] or roles["ref"]
+    if text is None or _varies(roles["speaker"], rows):
         return False
     spans = []
     for row in rows:
         start, length = _time(roles, "start", row) or 0, _time(roles, "duration", row)
         spans.append((start, _time(roles, "end", row) if length is None else start + length))
     starts, ends = [start for start, _ in spans], [end for _, end in spans if end is not None]
-    is_scored = bool(named(roles.table.inner, "rank", "total", "acoustic"))
+    is_scored = roles.table.is_scored
     if len(ends) < len(starts):
         is_together = is_scored and max(starts) - min(starts) < _NEAR
     else:

@@ -14,8 +14,9 @@ def judge_order(scoring: Scoring) -> None:
     is_stated = bool(scoring.rank or table.conventions.is_ranked or repeats_first_entries(roles))
     if scoring.rank and any(len(set(row)) < len(row) for row in scoring.values(scoring.rank)):
         is_stated = False  # ranks that tie
-    if scoring.lm and any(scoring.given(scoring.lm)):
-        is_tuned = scoring.costs == "graph" or scoring.to_cost[scoring.lm] is float
+    lm = scoring.lm if scoring.lm and any(scoring.given(scoring.lm)) else None
+    if lm:
+        is_tuned = scoring.costs == "graph" or scoring.to_cost[lm] is float
         if is_tuned or {column.name for column in table.inner} >= _OURS:
             return  # they come from lattices, whose weights are chosen when they are scored
     elif main is None:
@@ -27,7 +28,7 @@ def judge_order(scoring: Scoring) -> None:
             scoring.rank, scoring.to_cost[total] = total, extra_cost(total)
         scoring.is_ranked = True
         roles.notes.append(f"The first choice goes by {scoring.rank.name}.")
-    elif main is None or (scoring.lm and any(scoring.given(scoring.lm))):
+    elif main is None or lm:
         scoring.is_ranked = is_stated
     else:
         _hold_against_scores(scoring, main, is_stated)

@@ -168,6 +168,11 @@ class Table:
         self.outer = [Column(name, True, self) for name in outer] if self.is_nested else self.inner
         self.columns = [*self.outer, *self.inner] if self.is_nested else self.inner
 
+    @cached_property
+    def is_scored(self) -> bool:
+        """Whether a column has a usual name for a score or a rank."""
+        return bool(named(self.inner, "rank", "total", "acoustic"))
+
     def rows(self) -> Iterator[Row]:
         """It can be called once."""
         return chain(self.sample, self._rest)

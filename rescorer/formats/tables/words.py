@@ -109,9 +109,9 @@ def find_text(table: Table, free: Sequence[Column], references: Texts | None = N
     if not (found := _of_either_side(free)):
         return _without_name(table, "text", free)
     first = _only(table, "text", found, references)
-    unnamed = unexplained(table, free)
     if references is None or not first.equals(references):
         return first
+    unnamed = unexplained(table, free)
     others = [column for column in look_alikes(first, unnamed) if not column.equals(references)]
     if len(others) == 1 and _hinted(others[0], "text"):
         return others[0]

@@ -36,8 +36,8 @@ def _marked(lines: list[str]) -> tuple[str, str] | None:
 
 def _describe(file: Input) -> tuple[str, str] | None:
     lines = [line for line in head_lines(file) if not is_note(line)]
-    if not lines or _marked(lines):
-        return _marked(lines)
+    if (found := _marked(lines)) or not lines:
+        return found
     if _is_spaced_header(lines[0]):
         cause = "this looks like a header, but spaces cannot tell the columns of words apart"
         return cause, "Put tabs or commas between the cells"
