@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from rescorer import _core
+from rescorer.posteriors import Posteriors
 from rescorer.support.arrays import (
     Array,
     Doubles,
@@ -27,8 +28,10 @@ from rescorer.text.vocabulary import EPSILON, Vocabulary
 #   "graph": as in Kaldi, `graph` is a language model plus pronunciation and transition costs
 #   "lm":    `graph` is the first-pass language model alone, or zero
 #   "score": `acoustic` is minus an end-to-end recogniser's score, and `graph` is as for "lm"
+#   "ctc":   as "score", from a CTC recogniser's posteriors
 #   "none":  a finished hypothesis
-Costs = Literal["graph", "lm", "score", "none"]
+Costs = Literal["graph", "lm", "score", "ctc", "none"]
+LOG_POSTERIORS: tuple[Costs, ...] = ("score", "ctc")  # the costs whose `acoustic` needs no scale
 
 
 class Assumed(float):
@@ -103,6 +106,7 @@ class Payload:
     alike: Ints | None = None  # for each word, the first that the model took for the same
     alternatives: tuple[str, ...] | None = None  # the tokens of a transcript that has some
     ctm: CtmRecord | None = None
+    posteriors: Posteriors | None = None  # that a model has yet to search
 
 
 NO_PAYLOAD = Payload()
@@ -221,7 +225,7 @@ class Lattice:
     @property
     def is_bare(self) -> bool:
         """Whether it has an end-to-end recogniser's scores, and no LM's to weigh against them."""
-        return self.costs == "score" and not self.graph.any()
+        return self.costs in LOG_POSTERIORS and not self.graph.any()
 
     @property
     def named_extras(self) -> dict[str, Floats]:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rescorer.lattice import RANK, Costs, Lattice, LatticeError
+from rescorer.lattice import LOG_POSTERIORS, RANK, Costs, Lattice, LatticeError
 from rescorer.support import limits
 from rescorer.support.arrays import Floats, Longs
 from rescorer.support.errors import check_range, type_error, usage_error
@@ -21,6 +21,7 @@ _DEFAULTS: dict[Costs, tuple[str, str, tuple[float, float]]] = {
     "graph": ("7:17", "0,0.5,1", (10, 0)),
     "lm": ("7:17", "0,0.5,1", (10, 0)),
     "score": ("0:1:0.05", "-8:4", (0.3, -2)),
+    "ctc": ("0.4:2:0.1", "-3:2:0.5", (1, 0)),
     "none": ("0", "0", (0, 0)),
 }
 
@@ -46,7 +47,8 @@ class Weights:
     def scales(self, lattice: Lattice) -> tuple[float, float]:
         """Of the acoustic and the graph cost, for posteriors: 1 / lmwt and 1 as in Kaldi, but 1 and
         lmwt for end-to-end scores, which are log probabilities already."""
-        scale = self.sharpness / (self.lmwt if self.lmwt and lattice.costs != "score" else 1)
+        is_scaled = self.lmwt and lattice.costs not in LOG_POSTERIORS
+        scale = self.sharpness / (self.lmwt if is_scaled else 1)
         return scale, scale * self.lmwt
 
     def costs(self, lattice: Lattice) -> Floats:

@@ -2,16 +2,17 @@
 
 from rescorer.lattice import Costs
 
-HYBRID, END_TO_END = "hybrid", "end-to-end"
+HYBRID, END_TO_END, CTC = "hybrid", "end-to-end", "ctc"
 DESCRIPTIONS = {
     HYBRID: "acoustic and LM costs, as in Kaldi's lattices",
     END_TO_END: "the scores of an end-to-end recogniser",
+    CTC: "the posteriors of a CTC recogniser",
 }
 
 
 def kind_of(costs: Costs) -> str:
     """Empty for finished hypotheses, which have no scores."""
-    return {"graph": HYBRID, "lm": HYBRID, "score": END_TO_END, "none": ""}[costs]
+    return {"graph": HYBRID, "lm": HYBRID, "score": END_TO_END, "ctc": CTC, "none": ""}[costs]
 
 
 def kind_shown_by(lmwt: float, has_old_model: bool) -> str:

@@ -17,7 +17,7 @@ from rescorer.formats.base import FormatOptions, LatticeFormat, Writer
 from rescorer.formats.folders import finder, key_of, open_records
 from rescorer.formats.graphs import htk
 from rescorer.formats.graphs.arc_rows import arcs_to_write, format_rows, used_words
-from rescorer.lattice import Failure, Lattice, Payload, or_failure
+from rescorer.lattice import LOG_POSTERIORS, Failure, Lattice, Payload, or_failure
 from rescorer.support import limits
 from rescorer.support.arguments import PathLike
 from rescorer.text.vocabulary import decode, encode
@@ -171,7 +171,7 @@ def _build(key: str, parsed: _Parsed) -> Lattice:
         raise parsed.error(error.args[0]) from None
     return Lattice.from_arcs(
         key, vocabulary, start, *arcs,
-        costs="score" if parsed.header.get("costs") == "score" else "lm",
+        costs=next((c for c in LOG_POSTERIORS if c == parsed.header.get("costs")), "lm"),
         payload=Payload(None, durations, start_time) if durations.any() else Payload(),
     )  # fmt: skip
 
@@ -181,7 +181,8 @@ def format_slf(lattice: Lattice) -> bytes:
     links = arcs_to_write(lattice)
     nodes = int(lattice.target[links - 1]) + 1 if links else 0
     header = [f"VERSION=1.0\nUTTERANCE={htk.escape(lattice.key)}"]
-    header += ["costs=score"] * (lattice.costs == "score") + [f"N={nodes} L={links}\n"]
+    header += [f"costs={lattice.costs}"] * (lattice.costs in LOG_POSTERIORS)
+    header.append(f"N={nodes} L={links}\n")
     text = _OUR_COMMENT + b"\n" + encode("\n".join(header))
     if not links:
         return text

@@ -1,0 +1,1 @@
+"""From a CTC recogniser's posteriors to a lattice."""
