@@ -28,13 +28,14 @@ from rescorer.experiment.steps import RememberedScores, Steps
 from rescorer.experiment.texts import TextReader, first_pass_model
 from rescorer.files.output import refuse_overwrite
 from rescorer.formats.columns import Columns
+from rescorer.lattice import FRAME_SHIFT
 from rescorer.run.decoding import Decoding
 from rescorer.run.diagnostics import oracle_warning
-from rescorer.run.inputs import Reading, Table, load_table
+from rescorer.run.inputs import Arrays, Reading, Table, TokensLike, load_table
 from rescorer.run.models import ModelLike, Models, load_neural_named, resolve_old_model
 from rescorer.run.references import Counting, Phrases, References, load_phrases
 from rescorer.run.sets import UtteranceSet
-from rescorer.support.arguments import PathLike, Paths, as_list
+from rescorer.support.arguments import PathLike, Paths, as_list, is_path
 from rescorer.support.errors import check_range, input_error, log, usage_error
 from rescorer.support.options import takes_options
 from rescorer.system.input_kinds import kind_of
@@ -48,14 +49,15 @@ _STEPS = "unfinished-steps"
 @takes_options
 def auto(
     *,
-    test: Paths,
+    test: Paths | Arrays,
     background: Text | Sequence[Text] | ModelLike | None = None,
     output: PathLike,
     domain: Text | Sequence[Text] | None = None,
-    dev: Paths | None = None,
+    dev: Paths | Arrays | None = None,
     dev_ref: References | None = None,
     ref: References | None = None,
     words: PathLike | None = None,
+    tokens: TokensLike | None = None,
     old_lm: ModelLike | None = None,
     utt2doc: Table | None = None,
     utt2domain: Table | None = None,
@@ -79,6 +81,7 @@ def auto(
     encoding: str | None = None,
     input_format: str | None = None,
     column: Mapping[str, str] | None = None,
+    frame_shift: float = FRAME_SHIFT,
     allow_commands: bool = False,
     jobs: int | None = None,
 ) -> AutoResult:
@@ -113,10 +116,12 @@ def auto(
         raise usage_error("--dev-ref is given without --dev. Give the dev lattices too.")
     folder = Path(output)
     read = [test, background, domain, dev, dev_ref, ref, words, old_lm, lm, utt2doc, utt2domain]
-    _check_output(folder, [*read, glm, keywords])
+    _check_output(folder, [*read, glm, keywords, tokens if is_path(tokens) else None])
     recordings, domain_of = load_table(utt2doc, encoding), load_table(utt2domain, encoding)
     columns = Columns.of(column, "scores")
-    reading = Reading(words, encoding, input_format, allow_commands=allow_commands, columns=columns)
+    reading = Reading(
+        words, encoding, input_format, frame_shift, allow_commands, columns=columns, tokens=tokens
+    )
     counting = Counting(
         unit, case, ignore, mode, encoding, normalize, language, pieces, optional_words, glm
     )

@@ -12,7 +12,7 @@ from rescorer.formats.source import output_files
 from rescorer.lattice import FRAME_SHIFT
 from rescorer.run.converting import write_utterances
 from rescorer.run.decoding import Decoding
-from rescorer.run.inputs import Reading, opened
+from rescorer.run.inputs import Reading, TokensLike, opened
 from rescorer.support.arguments import PathLike
 from rescorer.support.errors import input_error
 from rescorer.support.options import takes_options
@@ -27,6 +27,7 @@ def convert(
     *,
     to: str | None = None,
     words: PathLike | None = None,
+    tokens: TokensLike | None = None,
     nbest: int | None = None,
     lmwt: float | None = None,
     wip: float = 0.0,
@@ -54,8 +55,9 @@ def convert(
         50
     """
     reading = Reading(
-        words, encoding, input_format, frame_shift, allow_commands, scores, Columns.of(column)
-    )
+        words, encoding, input_format, frame_shift, allow_commands, scores, Columns.of(column),
+        tokens,
+    )  # fmt: skip
     wants_model = to in ("arpa", "carpa", "rescorer") or (
         to is None and suffix_of(output) in _MODEL_SUFFIXES
     )

@@ -20,7 +20,7 @@ from rescorer.lattice import FRAME_SHIFT, Failure, Lattice
 from rescorer.lm.base import IMPOSSIBLE
 from rescorer.lm.grammar import Grammar
 from rescorer.lm.ngram import NgramModel
-from rescorer.run.inputs import Reading, opened
+from rescorer.run.inputs import Reading, TokensLike, opened
 from rescorer.run.models import resolve_model
 from rescorer.support import progress
 from rescorer.support.arguments import PathLike
@@ -39,6 +39,7 @@ def info(
     dot: PathLike | None = None,
     utterance: str | None = None,
     words: PathLike | None = None,
+    tokens: TokensLike | None = None,
     column: Mapping[str, str] | None = None,
     encoding: str | None = None,
     input_format: str | None = None,
@@ -65,6 +66,7 @@ def info(
         frame_shift,
         allow_commands,
         columns=Columns.of(column, "lattices"),
+        tokens=tokens,
     )
     with opened(input, encoding, input_format) as (file, is_model):
         if is_model and isinstance(file, Input):

@@ -19,8 +19,10 @@ from rescorer.formats.source import Archive, Source, output_files
 from rescorer.lattice import FRAME_SHIFT, Failure, LatticeHolder, utterance_errors
 from rescorer.run.decoding import Decoding
 from rescorer.run.inputs import (
+    Arrays,
     OneUtterance,
     Reading,
+    TokensLike,
     arrays_of,
     in_words,
     refuse_word_ids,
@@ -58,20 +60,27 @@ class Lattice(LatticeHolder):
 
     @takes_options
     def __init__(
-        self, source: OneUtterance, *, key: str = "utterance", words: PathLike | None = None
+        self,
+        source: OneUtterance,
+        *,
+        key: str = "utterance",
+        words: PathLike | None = None,
+        tokens: TokensLike | None = None,
+        frame_shift: float = FRAME_SHIFT,
     ) -> None:
         """Makes one from memory. `read_lattices` reads whole files.
 
         Args:
             source: A list of hypotheses, each a text, (text, score) or (text, acoustic score, LM
-                score); a `pywrapfst` object; or the bytes or name of a file with one utterance.
+                score); a `pywrapfst` object; the bytes or name of a file with one utterance; or
+                an array or tensor of CTC posteriors, which gives their greedy path.
             key: The id of an utterance that has none of its own.
         """
         if not isinstance(key, str):
             raise type_error("key", key, "a string")
         if isinstance(source, (list, tuple)) and not source:
             raise usage_error("`source` is empty. Give at least one hypothesis.")
-        self._lattice = Reading(words).one(source, key)
+        self._lattice = Reading(words, frame_shift=frame_shift, tokens=tokens).one(source, key)
 
     @classmethod
     def _of(cls, lattice: arrays.Lattice) -> "Lattice":
@@ -240,8 +249,9 @@ class Lattice(LatticeHolder):
 
 @takes_options
 def read_lattices(
-    *inputs: PathLike,
+    *inputs: PathLike | Arrays,
     words: PathLike | None = None,
+    tokens: TokensLike | None = None,
     pieces: str = "keep",
     column: Mapping[str, str] | None = None,
     encoding: str | None = None,
@@ -254,7 +264,8 @@ def read_lattices(
     An utterance that cannot be used gets a warning, and a lattice with no path.
 
     Args:
-        *inputs: Decode directories, files or Kaldi specifiers, in any format.
+        *inputs: Decode directories, files or Kaldi specifiers, in any format; or a dictionary
+            from utterance id to CTC posteriors. Posteriors give their greedy paths.
 
     Example:
         >>> lattices = rescorer.read_lattices("demo/test/decode", words="demo/words.txt")
@@ -262,7 +273,9 @@ def read_lattices(
         50
     """
     columns = Columns.of(column, "lattices")
-    reading = Reading(words, encoding, input_format, frame_shift, allow_commands, columns=columns)
+    reading = Reading(
+        words, encoding, input_format, frame_shift, allow_commands, columns=columns, tokens=tokens
+    )
     source = reading.open(inputs)
 
     def public(item: arrays.Lattice | Failure) -> Lattice:

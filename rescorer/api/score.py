@@ -13,7 +13,7 @@ from rescorer.lattice import FRAME_SHIFT, LatticeHolder
 from rescorer.lm.base import BaseModel
 from rescorer.run.batch import run_batch
 from rescorer.run.decoding import Decoding
-from rescorer.run.inputs import Reading, Table, load_table
+from rescorer.run.inputs import Arrays, Reading, Table, TokensLike, load_table
 from rescorer.run.models import ModelLike, Models
 from rescorer.run.outputs import OutputFiles
 from rescorer.run.pipeline import Pipeline
@@ -22,13 +22,14 @@ from rescorer.support.arguments import PathLike, Paths, as_list, is_path
 from rescorer.support.errors import usage_error
 from rescorer.support.options import takes_options
 
-Utterances = PathLike | LatticeHolder | Iterable[LatticeHolder]
+Utterances = PathLike | LatticeHolder | Iterable[LatticeHolder] | Arrays
 
 
 @takes_options
 def score(
     *inputs: Utterances,
     words: PathLike | None = None,
+    tokens: TokensLike | None = None,
     ref: References | None = None,
     lmwt: Values | None = None,
     wip: Values | None = None,
@@ -65,7 +66,8 @@ def score(
     """Decodes lattices, N-best lists or hypotheses over a grid of weights, and counts the errors.
 
     Args:
-        *inputs: Decode directories, files, Kaldi specifiers, or `Lattice` objects.
+        *inputs: Decode directories, files, Kaldi specifiers, `Lattice` objects, or a dictionary
+            from utterance id to CTC posteriors.
         ids: Whether the lines start with ids, or are paired in order. Default: as they look.
 
     Example:
@@ -76,7 +78,8 @@ def score(
     return run_batch(
         inputs,
         Reading(
-            words, encoding, input_format, frame_shift, allow_commands, scores, Columns.of(column)
+            words, encoding, input_format, frame_shift, allow_commands, scores, Columns.of(column),
+            tokens,
         ),
         Counting(
             unit, case, ignore, mode, encoding, normalize, language, pieces, optional_words, glm,
@@ -101,6 +104,7 @@ def rescore(
     utt2domain: Table | None = None,
     report: PathLike | None = None,
     words: PathLike | None = None,
+    tokens: TokensLike | None = None,
     ref: References | None = None,
     lmwt: Values | None = None,
     wip: Values | None = None,
@@ -136,7 +140,8 @@ def rescore(
     """Swaps the language model, then does what `score` does, for the result and for the input.
 
     Args:
-        *inputs: Decode directories, files, Kaldi specifiers, or `Lattice` objects.
+        *inputs: Decode directories, files, Kaldi specifiers, `Lattice` objects, or a dictionary
+            from utterance id to CTC posteriors.
         output (OUT): Write the rescored lattices: a folder, a file or a specifier.
         report (FILE): Write an HTML report.
         mbr: Decode for minimum Bayes risk, or the best path. Default: as a system was tuned,
@@ -160,7 +165,9 @@ def rescore(
         details["First-pass model"] = _describe(old_lm)
     return run_batch(
         inputs,
-        Reading(words, encoding, input_format, frame_shift, allow_commands, scores, columns),
+        Reading(
+            words, encoding, input_format, frame_shift, allow_commands, scores, columns, tokens
+        ),
         Counting(
             unit, case, ignore, mode, encoding, normalize, language, pieces, optional_words, glm,
             keywords,

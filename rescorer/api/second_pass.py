@@ -14,7 +14,7 @@ from rescorer.engine.rewording import join_pieces
 from rescorer.formats.columns import Columns
 from rescorer.lattice import FRAME_SHIFT, Costs, utterance_errors
 from rescorer.run.decoding import Decoding
-from rescorer.run.inputs import OneUtterance, Reading
+from rescorer.run.inputs import OneUtterance, Reading, TokensLike
 from rescorer.run.models import ModelLike, Models
 from rescorer.support.arguments import PathLike, is_path
 from rescorer.support.options import takes_options
@@ -51,6 +51,7 @@ class SecondPass:
         *,
         old_lm: ModelLike | None = None,
         words: PathLike | None = None,
+        tokens: TokensLike | None = None,
         lmwt: float | None = None,
         wip: float | None = None,
         weight: Mapping[str, float] | None = None,
@@ -76,8 +77,10 @@ class SecondPass:
         decoding = Decoding(lmwt, wip, weight, mbr)
         columns = Columns(purpose="scores", weighted=set(decoding.extras))
         self._reading = Reading(
-            words or _words_beside(old_lm, lm), encoding, None, frame_shift, columns=columns
-        )
+            words or _words_beside(old_lm, lm), encoding, None, frame_shift, columns=columns,
+            tokens=tokens,
+        )  # fmt: skip
+        self._lm = lm
         self._pieces = marks_of(pieces)
         models = Models(
             lm, old_lm, case, oov_penalty, paths, domain, encoding, language, self._pieces
@@ -96,7 +99,7 @@ class SecondPass:
 
         Args:
             lattice: A `Lattice`, or anything that makes one: the bytes or the name of a file with
-                one utterance, a list of hypotheses, or a `pywrapfst` object.
+                one utterance, a list of hypotheses, a `pywrapfst` object, or CTC posteriors.
             key: The id of an utterance that has none of its own.
             nbest: How many of the best distinct strings to list.
 
@@ -115,7 +118,7 @@ class SecondPass:
     def _decode(
         self, given: Any, key: str, count: int, earlier: Sequence[Sequence[str]]
     ) -> Transcript:
-        lattice = self._reading.one(given, key)
+        lattice = self._reading.one(given, key, [self._lm])
         weights = self._weights[lattice.costs]
         with utterance_errors(lattice.key):
             result = self._rescore(lattice, weights, earlier)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, KeysView, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 from rescorer.files.input import Input
 from rescorer.files.output import open_output
@@ -12,6 +12,7 @@ from rescorer.formats.columns import Columns
 from rescorer.formats.segments import Segment
 from rescorer.formats.symbols import SymbolTable
 from rescorer.lattice import FRAME_SHIFT, Failure, Lattice
+from rescorer.posteriors import Tokens
 from rescorer.support.arguments import PathLike
 from rescorer.support.errors import log
 
@@ -36,6 +37,7 @@ class FormatOptions:
     references: dict[str, Sequence[str]] = field(default_factory=dict)
     segments: list[Segment] = field(default_factory=list)  # the references', to cut a CTM by
     said: set[str] = field(default_factory=set)
+    tokens: Tokens | None = None  # the labels of posteriors
 
     @property
     def known_ids(self) -> KeysView[str]:
@@ -66,6 +68,8 @@ class LatticeFormat(NamedTuple):
     has_columns: bool = False  # then it holds references too, and --column applies
     turn: int = 50  # when `detect` is asked: lower is earlier, so lax detectors take a late turn
     lax: bool = False  # whether `detect` may also take sentences or references for this format
+    # Of a format of posteriors: each utterance's id and array, which `read` decodes.
+    read_arrays: Callable[[Input, FormatOptions], Iterator[tuple[str, Any]]] | None = None
 
 
 def stream_writer(encode: Callable[[Lattice], bytes], header: bytes = b"") -> WriterOpener:
@@ -90,3 +94,15 @@ class Fst(Protocol):
     def arc_type(self) -> str: ...
 
     def write_to_string(self) -> bytes: ...
+
+
+class Tensor(Protocol):
+    """An array of NumPy, torch or the like."""
+
+    def __array__(self) -> Any: ...
+
+
+class Tokenizer(Protocol):
+    """One of Hugging Face's. A processor that holds one serves too."""
+
+    def get_vocab(self) -> dict[str, int]: ...

@@ -9,7 +9,7 @@ from rescorer.support.errors import usage_error
 from rescorer.support.plugins import modules_in
 
 # Kaldi's are tried before the others are imported, so its users wait for no other.
-_FOLDERS = (("kaldi",), ("graphs", "nbest", "transcripts"))
+_FOLDERS = (("kaldi",), ("graphs", "nbest", "transcripts", "posteriors"))
 PLUGINS_TURN = 70  # before the formats that take any text
 
 

@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+from rescorer.files.foreign import arrays_format
 from rescorer.files.input import BytesInput, Input
 from rescorer.files.output import suffix_of
 from rescorer.files.partial import PermissiveInput
@@ -109,6 +110,7 @@ class Source:
                 inputs.append(archive.file.path.parent)
             if archive.format.name == "kaldi-scp" and archive.file.is_file:
                 inputs += script_targets(archive.file)
+        inputs += self.options.tokens.files if self.options.tokens else ()
         return inputs + ([self.options.words.name] if self.options.words else [])
 
     @property
@@ -237,6 +239,8 @@ def _check_jobs(folder: Path, found: int) -> None:
 def _detect(file: Input, options: FormatOptions) -> LatticeFormat:
     if not file.head():
         return format_named("kaldi")  # a job that had no utterances
+    if name := arrays_format(file.head()):
+        return format_named(name)
     file.refuse_foreign(file.head())
     for kind in all_formats():
         if kind.name == "text" and (named := table_by_names(file, options.columns)):
@@ -271,6 +275,8 @@ def _default_format(location: PathLike, first: Archive) -> str:
         raise input_error(location, None, "a drawing is not a format", "Use `rescorer info --dot`")
     if named := next((kind.name for kind in all_formats() if suffix in kind.suffixes), None):
         return named
+    if first.format.read_arrays:  # SLF keeps the times, and what kind of costs these are
+        return "text" if suffix == ".txt" or name == "text" else "slf"
     if (
         given == "memory"
         and not re.fullmatch(r"|\.txt|\.\d+", suffix)

@@ -12,7 +12,7 @@ from rescorer import _core
 from rescorer.engine.rewording import join_pieces
 from rescorer.files.input import BytesInput, Input
 from rescorer.files.specifiers import parse_specifier
-from rescorer.formats.base import FormatOptions, Fst
+from rescorer.formats.base import FormatOptions, Fst, Tensor, Tokenizer
 from rescorer.formats.columns import Columns
 from rescorer.formats.kaldi.reader import NumberedWords
 from rescorer.formats.models.detect import model_format
@@ -20,7 +20,10 @@ from rescorer.formats.source import Archive, Source, open_source
 from rescorer.formats.symbols import SymbolTable, read_symbols
 from rescorer.formats.transcripts.detect import read_mapping
 from rescorer.lattice import FRAME_SHIFT, Lattice, LatticeHolder, or_failure
+from rescorer.lm.base import BaseModel
 from rescorer.lm.protocol import meets
+from rescorer.posteriors import Tokens
+from rescorer.run.models import resolve_model
 from rescorer.run.pipeline import Numbered
 from rescorer.support import limits
 from rescorer.support.arguments import PathLike, Paths, as_list, is_path
@@ -29,7 +32,9 @@ from rescorer.text.pieces import marks_of, settled
 
 Table = Paths | Mapping[str, str]
 _PIECES_SAMPLE = 8  # utterances
-OneUtterance = PathLike | bytes | Sequence[Any] | Fst
+OneUtterance = PathLike | bytes | Sequence[Any] | Fst | Tensor
+Arrays = Mapping[str, Tensor]  # posteriors, by utterance id
+TokensLike = PathLike | Sequence[str] | Mapping[str, int] | Tokenizer
 
 
 def load_symbols(words: PathLike | None, encoding: str | None) -> SymbolTable | None:
@@ -56,8 +61,14 @@ def refuse_word_ids(name: str, lattices: Iterable[Lattice]) -> None:
 
 
 def several(given: Any) -> Iterable[Any]:
-    is_one = isinstance(given, (str, bytes, Archive)) or not isinstance(given, Iterable)
-    return [given] if is_one else given
+    is_one = isinstance(given, (str, bytes, Archive, Mapping)) or _is_array(given)
+    return [given] if is_one or not isinstance(given, Iterable) else given
+
+
+def _is_array(given: object) -> bool:
+    """Of numbers: an array of names is a list."""
+    kind = getattr(getattr(given, "dtype", None), "kind", "f")
+    return hasattr(given, "shape") and hasattr(given, "__array__") and kind not in "OUST"
 
 
 def _is_location(given: object) -> bool:
@@ -82,18 +93,26 @@ class Reading:
     allow_commands: bool = False
     scores: Mapping[str, PathLike] | None = None
     columns: Columns = field(default_factory=Columns)
+    tokens: TokensLike | None = None
+    _brought: list[Tokens] = field(default_factory=list)  # by a system, once it has been asked
 
     @cached_property
     def options(self) -> FormatOptions:
+        tokens = None
+        if self.tokens is not None:
+            from rescorer.formats.posteriors.tokens import read_tokens
+
+            tokens = read_tokens(self.tokens, self.encoding)
         return FormatOptions(
             load_symbols(self.words, self.encoding), self.encoding, self.allow_commands,
-            self.frame_shift, scores=self.scores or {}, columns=self.columns,
+            self.frame_shift, scores=self.scores or {}, columns=self.columns, tokens=tokens,
         )  # fmt: skip
 
     def open(self, inputs: Iterable[Any], models: Sequence[object] = ()) -> Source:
-        """Each input is a name, a public `Lattice`, or several of those. As a last resort, the
-        symbol table is sought beside the files among `models`."""
-        flat = chain.from_iterable(map(several, inputs))
+        """Each input is a name, a public `Lattice`, a dictionary of posteriors, or several of
+        those. As a last resort, the symbol table is sought beside the files among `models`, and
+        the labels in a system among them."""
+        flat = map(_archive_if_arrays, chain.from_iterable(map(several, inputs)))
         locations: list[Any] = []
         options = replace(self.options, references={}, segments=[])  # each set has its own
         for is_named, items in groupby(flat, _is_location):
@@ -103,15 +122,43 @@ class Reading:
             lattices = [arrays_of(item, "inputs") for item in items]
             locations.append(Archive.in_memory(lattices))
             options = with_table_of(lattices[0], options)
-        return open_source(locations, options, self.input_format, models)
+        source = open_source(locations, options, self.input_format, models)
+        if not any(archive.format.read_arrays for archive in source.archives):
+            if self.tokens is not None:
+                options.say_once("--tokens has no effect, since the input is not posteriors.")
+            return source
+        from rescorer.formats.posteriors.sets import look_ahead
 
-    def one(self, given: Any, key: str) -> Lattice:
+        options = replace(source.options, tokens=self._tokens_for(source.name, models))
+        rereadable = (a for a in source.archives if a.file.is_rereadable)
+        look_ahead(((a.format, a.file) for a in rereadable), options)
+        return replace(source, options=options)
+
+    def _tokens_for(self, name: str, models: Sequence[object]) -> Tokens:
+        if self.options.tokens is not None:
+            return self.options.tokens
+        if not self._brought:
+            self._brought.extend(filter(None, (_tokens_of(m, self.encoding) for m in models)))
+        if not self._brought:
+            cause = "these are posteriors, and their labels are not given"
+            remedy = "Give the recogniser's vocab.json, tokens.txt or Hugging Face name as --tokens"
+            raise input_error(name, None, cause, remedy)
+        return self._brought[0]
+
+    def one(self, given: Any, key: str, models: Sequence[object] = ()) -> Lattice:
         """One utterance, in any form that `SecondPass.decode` takes."""
         from rescorer.formats import memory
 
         if isinstance(given, LatticeHolder):
             return given._lattice
+        if _is_array(given):
+            from rescorer.formats.posteriors.sets import IN_MEMORY, lattice_of
+
+            tokens = self._tokens_for(IN_MEMORY, models)
+            return lattice_of(key, given, IN_MEMORY, replace(self.options, tokens=tokens))
         if isinstance(given, (list, tuple)):
+            if given and _is_array(given[0]):
+                raise usage_error("This is a list of arrays. Give one utterance's at a time.")
             return memory.lattice_from_list(given, key, self.options)
         if meets(given, Fst):
             return memory.lattice_from_fst(given, key, self.options.words)
@@ -122,15 +169,40 @@ class Reading:
         else:
             raise usage_error(
                 f"A {type(given).__name__} cannot be decoded. Give a Lattice, bytes, the name of "
-                "a file, a list of hypotheses or a pywrapfst object."
+                "a file, a list of hypotheses, a pywrapfst object or an array of posteriors."
             )
-        items = list(islice(self.open([given]), 2))
+        items = list(islice(self.open([given], models), 2))
         if len(items) != 1:
             cause = "there is more than one utterance" if items else "there is no utterance"
             raise input_error(name, None, cause, "Give one at a time, as `read_lattices` does")
         lattice = memory.usable(items[0])
         refuse_word_ids(name, [lattice])
         return lattice
+
+
+def _archive_if_arrays(given: Any) -> Any:
+    if _is_array(given):
+        raise usage_error(
+            "Posteriors need utterance ids. Give a dictionary from id to array, such as "
+            "dict(zip(ids, batch))."
+        )
+    if not isinstance(given, Mapping):
+        return given
+    from rescorer.formats.posteriors.sets import IN_MEMORY, format_in_memory
+
+    return Archive(format_in_memory(given), BytesInput(b"", IN_MEMORY))
+
+
+def _tokens_of(model: Any, encoding: str | None) -> Tokens | None:
+    """The labels that a system was tuned with. No other file is loaded to ask it."""
+    if is_path(model):
+        path = os.path.join(model, "system") if os.path.isdir(model) else model
+        if not os.path.isfile(path) or model_format(Input(path)) != "rescorer":
+            return None
+        model = resolve_model(path, encoding=encoding)
+    if not isinstance(model, BaseModel) or not (names := tuple(getattr(model, "labels", ()))):
+        return None
+    return Tokens(names, "the system", getattr(model, "frame_shift", 0) or None)
 
 
 def with_table_of(lattice: Lattice, options: FormatOptions) -> FormatOptions:

@@ -32,6 +32,7 @@ LINE_BYTES = Limit("LINE_BYTES", 128 << 20)
 INFLATION = Limit("INFLATION", 500)  # times the compressed size
 LATTICE_ARCS = Limit("LATTICE_ARCS", 10_000_000)  # and states
 LATTICE_MEGABYTES = Limit("LATTICE_MEGABYTES", 512)
+POSTERIOR_MEGABYTES = Limit("POSTERIOR_MEGABYTES", 16_384)  # of one utterance
 GRAMMAR_ARCS = Limit("GRAMMAR_ARCS", 1_000_000_000)  # and states
 WORD_ID = Limit("WORD_ID", 20_000_000)
 ORDER = Limit("ORDER", 32)

@@ -36,10 +36,18 @@ _NUMBERS = "A number, a list, or text such as `7:17`."
 OPTIONS = {
     # Reading
     "words": Option("FILE", "Symbol table, if it is not where Kaldi's layout puts it."),
+    "tokens": Option(
+        "FILE",
+        "The labels of CTC posteriors: vocab.json, tokens.txt, a SentencePiece model, or a Hugging "
+        "Face model's folder or name.",
+        "Or a list of labels, a dictionary from label to id, or a tokenizer.",
+    ),
     "encoding": Option("NAME", "Encoding of the text files that are not UTF-8."),
     "input_format": Option("FORMAT", "The input's format. Default: by content."),
     "frame_shift": Option(
-        "SECONDS", "Of Kaldi's alignments, where no file beside them gives it.", bounds=(1e-6, 10)
+        "SECONDS",
+        "Of Kaldi's alignments, where no file gives it, or of posteriors, which default to 0.02.",
+        bounds=(1e-6, 10),
     ),
     "column": Option(
         "ROLE=NAME",

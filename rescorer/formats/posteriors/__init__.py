@@ -1,0 +1,1 @@
+"""The posteriors of CTC recognisers, and their labels."""
