@@ -42,6 +42,8 @@ FRAME_SHIFT: float = Assumed(0.01)
 # An extra column that no file can name: each hypothesis's place, from 0, in a list whose costs do
 # not give the recogniser's own order.
 RANK = "\0rank"
+# Another, from the CTC search: the part of the graph cost that is for spelling an unknown word.
+SPELLING = "\0unknown"
 MAX_COST = 1e15  # leaves room to scale and sum in float32
 
 
@@ -230,7 +232,7 @@ class Lattice:
     @property
     def named_extras(self) -> dict[str, Floats]:
         """Those that a user may give a weight."""
-        return {name: column for name, column in self.extras.items() if name != RANK}
+        return {name: column for name, column in self.extras.items() if name not in (RANK, SPELLING)}
 
     def words_of(self, arcs: Array) -> list[str]:
         words = self.word.take(arcs)

@@ -43,6 +43,63 @@ class BackoffModel(NativeModel):
 class LastWords(NativeModel):
     def __init__(self, length: int, /) -> None: ...
 
+class Interpolation(NativeModel):
+    def __init__(self, first: BackoffModel, second: BackoffModel, share: float, /) -> None: ...
+
+class WordTree:
+    def __init__(
+        self,
+        classes: Octets,
+        spelling: Floats,
+        count: int,
+        unknown_label: int,
+        unknown_cost: float,
+        unknown_look_ahead: float,
+        /,
+    ) -> None: ...
+    def with_words(
+        self, keys: _Buffer, labels: Ints, costs: Floats, look_aheads: Floats, /
+    ) -> WordTree: ...
+    def labels_of(self, keys: _Buffer, /) -> Ints: ...
+    def with_bonuses(self, keys: _Buffer, bonuses: Floats, credits: Floats, /) -> WordTree: ...
+
+class Alphabet:
+    def __init__(self, first: Ints, breaks: _Buffer, keys: _Buffer, texts: _Buffer, /) -> None: ...
+
+class SearchSettings:
+    def __init__(
+        self,
+        lmwt: float,
+        wip: float,
+        blank_penalty: float,
+        oov_penalty: float,
+        spelling_offset: float,
+        width: int,
+        beam: float,
+        label_beam: float,
+        lattice_beam: float,
+        scores_boundaries: bool,
+        /,
+    ) -> None: ...
+
+class CtcSearch:
+    def __init__(
+        self,
+        alphabet: Alphabet,
+        tree: WordTree,
+        model: NativeModel | _Callback | None,
+        end: int,
+        phrases: NativeModel | None,
+        credits: Floats,
+        settings: SearchSettings,
+        /,
+    ) -> None: ...
+    def go_on_from(self, history: Ints, /) -> None: ...
+    def feed(self, log_probs: Floats, /) -> None: ...
+    def finish(self) -> tuple[tuple[Ints, Ints, Ints, Floats, Floats], Floats, Ints, bytes]:
+        """Each arc's source, target, word and two costs; the part of the second that is for
+        spelling; its frames; and the words from id 1 on."""
+
 class Grammar(NativeModel):
     def __init__(
         self,

@@ -4,31 +4,6 @@
 
 namespace {
 
-class CallbackScorer : public Scorer {
- public:
-  CallbackScorer(int64_t start, nb::handle advance) : start_(start), advance_(advance) {}
-
-  int64_t start() const override { return start_; }
-
-  void advance(const std::vector<Query>& queries, std::vector<Step>& steps) override {
-    if (queries.empty()) return;
-    std::vector<int64_t> states;
-    Ints words;
-    for (Query query : queries) states.push_back(query.state), words.push_back(query.word);
-    nb::gil_scoped_acquire acquired;
-    nb::object answer = advance_(to_numpy(states), to_numpy(words));
-    auto next = nb::cast<In<int64_t>>(answer[0]);
-    auto log_probs = nb::cast<In<float>>(answer[1]);
-    require(next.size() == queries.size() && log_probs.size() == queries.size(),
-            "the model's answer has a wrong length");
-    for (size_t i = 0; i < queries.size(); ++i) steps.push_back({next(i), log_probs(i)});
-  }
-
- private:
-  int64_t start_;
-  nb::handle advance_;
-};
-
 // Gives every word probability 1. Its state is the last few words, packed side by side.
 class LastWords : public NativeModel, public Scorer {
  public:
@@ -194,16 +169,9 @@ nb::object expand(In<int32_t> first_arc, In<int32_t> target, In<int32_t> labels,
   Graph graph(first_arc, target);
   const int32_t* label = graph.column(labels);
   const float* other_costs = max_copies ? graph.costs(guide) : nullptr;
-  std::unique_ptr<Scorer> scorer;
-  const NativeModel* native = nullptr;
-  if (nb::isinstance<NativeModel>(model)) {
-    native = nb::cast<const NativeModel*>(model);
-  } else {
-    scorer = std::make_unique<CallbackScorer>(nb::cast<int64_t>(model[0]), nb::object(model[1]));
-  }
+  std::unique_ptr<Scorer> scorer = scorer_of(model);
   std::unique_ptr<Expander> result;
   bool fits = without_gil([&] {
-    if (native) scorer = native->scorer();
     result = std::make_unique<Expander>(graph, label, other_costs, max_copies);
     return result->run(*scorer, std::min<size_t>(max_arcs, kMaxIndex / 2));
   });

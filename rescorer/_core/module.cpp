@@ -4,6 +4,7 @@ void bind_align(nb::module_&);
 void bind_arpa(nb::module_&);
 void bind_cluster(nb::module_&);
 void bind_count(nb::module_&);
+void bind_ctc_search(nb::module_&);
 void bind_expand(nb::module_&);
 void bind_fst_binary(nb::module_&);
 void bind_grammar(nb::module_&);
@@ -11,12 +12,14 @@ void bind_lattice_text(nb::module_&);
 void bind_mbr(nb::module_&);
 void bind_network_align(nb::module_&);
 void bind_risk(nb::module_&);
+void bind_scorer(nb::module_&);
 void bind_search(nb::module_&);
 void bind_slf(nb::module_&);
 void bind_text(nb::module_&);
 void bind_topology(nb::module_&);
 void bind_trie(nb::module_&);
 void bind_trie_build(nb::module_&);
+void bind_word_tree(nb::module_&);
 
 NB_MODULE(_native, m) {
   nb::set_leak_warnings(false);  // the command line exits without collecting its objects
@@ -51,4 +54,7 @@ NB_MODULE(_native, m) {
   bind_mbr(m);
   bind_risk(m);
   bind_cluster(m);
+  bind_scorer(m);
+  bind_word_tree(m);
+  bind_ctc_search(m);
 }

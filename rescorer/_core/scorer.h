@@ -1,4 +1,4 @@
-// What lattice expansion asks of a language model.
+// What lattice expansion and the CTC search ask of a language model.
 #pragma once
 
 #include <memory>
@@ -27,6 +27,9 @@ struct NativeModel {
   virtual ~NativeModel() = default;
   virtual std::unique_ptr<Scorer> scorer() const = 0;
 };
+
+// For a NativeModel, or a start state and a Python function. `model` must outlive the result.
+std::unique_ptr<Scorer> scorer_of(nb::handle model);
 
 // Binary searches run in step. A model's look-ups wait for memory, and this way they wait together.
 class Searches {

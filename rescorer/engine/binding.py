@@ -1,6 +1,7 @@
 """Matches a lattice's words with a model's, by spelling."""
 
 import threading
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,11 +36,9 @@ class Binding(NamedTuple):
         return _core.label_arcs(*arcs, self.label, self.unknown, self.end)
 
 
-def _silent(words: Vocabulary) -> Mask:
-    """Which ids are no words. A large table is searched without making its strings."""
-    silent = np.zeros(len(words), bool)
-    silent[[0, *(at for word in _SILENT if (at := words.find(word)) >= 0)]] = True
-    return silent
+def silent_ids(words: Vocabulary, others: Sequence[str] = ()) -> list[int]:
+    """Those that are no words. A large table is searched without making its strings."""
+    return [at for word in (*_SILENT, *others) if (at := words.find(word)) >= 0]
 
 
 class Binder:
@@ -61,7 +60,8 @@ class Binder:
             return self._last[1]
 
     def _bind(self, words: Vocabulary) -> Binding:
-        silent = _silent(words)
+        silent = np.zeros(len(words), bool)
+        silent[[0, *silent_ids(words)]] = True
         if self.vocabulary is None or self._matcher is None:
             spelling = np.array([*(fold_case(word, self.case) for word in words), "</s>"], object)
             label = np.where(silent, SKIP, np.arange(len(words))).astype(np.int32)

@@ -45,7 +45,7 @@ def expand(
         return _expand_parts(first_arc, target, labels, model, guide, max_arcs)
     if isinstance(model, WordModel) and model.unbounded:
         return _expand_unbounded(first_arc, target, labels, model, guide, spelling, max_arcs)
-    with _scorer(model, spelling) as scorer:
+    with scorer_for(model, spelling) as scorer:
         result = _core.expand(
             first_arc, target, labels, scorer, max(max_arcs, len(target)), _NO_GUIDE, 0
         )
@@ -99,7 +99,7 @@ def _expand_unbounded(
     """Tells paths apart by their last words, and lets the best path to each state speak for all."""
     recent = RecentWords(model.merge_order - 1)
     split = expand(first_arc, target, labels, recent, guide, None, max_arcs)
-    with _scorer(model, spelling) as scorer:
+    with scorer_for(model, spelling) as scorer:
         result = _core.expand(
             split.first_arc, split.target, labels.take(split.arc_map), scorer,
             len(split.target), guide().take(split.arc_map), 1,
@@ -133,7 +133,7 @@ class RecentWords(WordModel):
         return packed, np.zeros(len(words), np.float32)
 
 
-def _scorer(
+def scorer_for(
     model: WordModel | _core.NativeModel, spelling: Array | None
 ) -> AbstractContextManager[Any]:
     """What the core takes as a model."""

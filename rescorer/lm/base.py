@@ -124,6 +124,13 @@ class WordModel(BaseModel):
             None if self.unigrams is None else np.exp(self.unigrams.clip(LOG_ZERO, 0), dtype=float)
         )
 
+    def context_free_log_probs(self) -> Array:
+        """Of each word of the vocabulary. Without `unigrams`, the sentence start has to do."""
+        if self.unigrams is not None:
+            return self.unigrams
+        words = np.arange(len(self.vocabulary or ()), dtype=np.int32)
+        return self.advance(np.full(len(words), self.start(), np.int64), words)[1]
+
     @cached_property
     def unknown_offset(self) -> float:
         """Added to log P(<unk>) for each word that the model lacks."""

@@ -93,6 +93,22 @@ class Boosted(Composite):
             bonus[trie.level(n)] += bonus[trie.suffix[trie.level(n)]]
         return bonus
 
+    def word_credits(self) -> Floats:
+        """For look-ahead: the most that each word earns, if a phrase's words share its weight."""
+        credits = np.zeros(len(self.vocabulary), np.float32)
+        for rows, weights in self._rows:
+            np.maximum.at(credits, rows, (weights / rows.shape[1])[:, None])
+        return credits
+
+    def state_credits(self) -> Floats:
+        """The same for each state of the automaton: what an unfinished phrase has earned so far."""
+        trie = self._bonus.trie
+        credits = np.zeros(trie.size, np.float32)
+        for rows, weights in self._rows:
+            for n in range(1, rows.shape[1]):
+                np.maximum.at(credits, nodes_of(trie, rows[:, :n]), weights * n / rows.shape[1])
+        return credits
+
     def combine(self, log_probs: Sequence[Array]) -> Floats:
         return (log_probs[0] + log_probs[1]).astype(np.float32)
 

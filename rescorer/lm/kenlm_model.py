@@ -29,12 +29,13 @@ class KenlmModel(WordModel):
 
     @cached_property
     def unknown_offset(self) -> float:
-        if self.vocabulary is None:
-            return 0.0
+        return 0.0 if self.vocabulary is None else unknown_offset(self.context_free_log_probs())
+
+    def context_free_log_probs(self) -> Array:
         empty, after = self._new_state(), self._new_state()
         self.model.NullContextWrite(empty)
-        scores = [self.ask(empty, word, after) for word in self.vocabulary]
-        return unknown_offset(np.maximum(np.array(scores) * math.log(10), LOG_ZERO))
+        scores = [self.ask(empty, word, after) for word in self.vocabulary or ()]
+        return np.maximum(np.array(scores) * math.log(10), LOG_ZERO)
 
     def ask(self, state: Any, word: str, next_state: Any) -> float:
         try:

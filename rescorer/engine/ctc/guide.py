@@ -1,0 +1,138 @@
+"""A model, made ready to guide the search over one recogniser's labels."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain
+
+import numpy as np
+
+from rescorer import _core
+from rescorer.engine.binding import NO_UNKNOWN_COST, SKIP, silent_ids
+from rescorer.engine.ctc.spelling import FREE, train_spelling
+from rescorer.lm.base import IMPOSSIBLE, LOG_ZERO, WordModel
+from rescorer.lm.boosted import Boosted
+from rescorer.lm.composite import Part
+from rescorer.lm.kenlm_model import KenlmModel
+from rescorer.support.arrays import Array, Floats, Ints, Mask, starts_of
+from rescorer.support.errors import log, usage_error
+from rescorer.text.labels import Labels
+from rescorer.text.search_keys import Keys, segments_of
+from rescorer.text.vocabulary import UNKNOWN_SPELLINGS, Vocabulary, decode, encode
+
+UNKNOWN_COST = 8.0  # of some word outside the model, with no history and before its spelling
+_MOST_CREDIT = 10.0  # of a bonus, given in advance; more would push the rivals out of the beam
+_LEAST_SPELLABLE, _USUALLY_SPELLABLE = 0.5, 0.9  # of a model's unigram probability
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """Threads may share it."""
+
+    keys: Keys
+    alphabet: _core.Alphabet
+    tree: _core.WordTree
+    model: WordModel | None = None
+    end: int = SKIP  # the model's label for the sentence end
+    spelling_offset: float = 0.0  # takes an unknown word from the model's cost to UNKNOWN_COST
+    phrases: _core.NativeModel | None = None
+    credits: Floats = field(default_factory=lambda: np.zeros(0, np.float32))
+
+    @classmethod
+    def of(
+        cls,
+        model: WordModel | None,
+        labels: Labels,
+        case: str = "auto",
+        language: str = "en",
+        words: Sequence[str] | None = None,
+    ) -> "Guide":
+        """`words` are the only ones that count as known. A KenLM binary may list none itself."""
+        if model is None:
+            keys = Keys(labels.texts, (), case, language)
+            return cls(keys, _alphabet(labels, keys), _core.WordTree(*FREE, SKIP, 0, 0))
+        if isinstance(model, KenlmModel) and model.vocabulary is None:
+            model = KenlmModel(model.model, words or ())
+        known, boosted = model.vocabulary, model if isinstance(model, Boosted) else None
+        assert known is not None
+        everything = np.arange(len(known), dtype=np.int32)
+        part = boosted.parts[0] if boosted else Part(model, everything, np.zeros(len(known), "f"))
+        log_probs = part.model.context_free_log_probs()[part.ids] + part.log_share
+
+        keys = Keys(labels.texts, known.sample(), case, language)
+        unknown = known.find(UNKNOWN_SPELLINGS[0])
+        lines = _spellable_keys(model, keys, labels, log_probs, words)
+        cost = NO_UNKNOWN_COST * (unknown < 0) - model.unknown_offset
+        usual = cost - (0 if unknown < 0 else max(float(log_probs[unknown]), LOG_ZERO))
+        label = SKIP if unknown < 0 else int(part.ids[unknown])
+        tree = _core.WordTree(*train_spelling(lines), label, cost, usual)
+
+        # A word that only some n-gram allows must not be shut out by its unigram.
+        look_aheads = np.where(log_probs > IMPOSSIBLE, -log_probs, usual).astype(np.float32)
+        if boosted:
+            look_aheads -= boosted.word_credits().clip(max=_MOST_CREDIT)
+        guide = cls(
+            keys, _alphabet(labels, keys),
+            tree.with_words(lines, part.ids, -part.log_share, look_aheads),
+            part.model, int(part.ids[known.find("</s>")]), UNKNOWN_COST - usual,
+        )  # fmt: skip
+        if boosted is None:
+            return guide
+        credits = boosted.state_credits().clip(max=_MOST_CREDIT)
+        return replace(guide, phrases=boosted.parts[1].model.native, credits=credits)
+
+    def labels_of(self, words: Sequence[str]) -> Ints:
+        """The model's, for words as the search wrote them."""
+        return self.tree.labels_of(encode(self.keys("".join(f"{word}\n" for word in words))))
+
+    def with_bonuses(self, bonuses: Mapping[str, float]) -> "Guide":
+        """For single words, which may be new. It takes far less time than a boosted model does."""
+        keys = self.keys.of_words(decode(Vocabulary(bonuses).to_lines())).split(b"\n")
+        by_key = {key: bonus for key, bonus in zip(keys, bonuses.values(), strict=False) if key}
+        values = np.array(list(by_key.values()), np.float32)
+        lines = b"".join(key + b"\n" for key in by_key)
+        tree = self.tree.with_bonuses(lines, values, values.clip(max=_MOST_CREDIT))
+        return replace(self, tree=tree)
+
+
+def _alphabet(labels: Labels, keys: Keys) -> _core.Alphabet:
+    by_label = segments_of(labels.texts)
+    segments = list(chain.from_iterable(by_label))
+    texts = "".join(f"{segment.text}\n" for segment in segments)
+    first = starts_of(np.array(list(map(len, by_label)))).astype(np.int32)
+    breaks = bytes(segment.before for segment in segments)
+    return _core.Alphabet(first, breaks, encode(keys(texts)), encode(texts))
+
+
+def _spellable_keys(
+    model: WordModel, keys: Keys, labels: Labels, log_probs: Floats, only: Sequence[str] | None
+) -> bytes:
+    """Each word's key on a line, which is empty for markers and for what cannot be spelt."""
+    known = model.vocabulary
+    assert known is not None
+    text = np.frombuffer(keys.of_words(decode(known.to_lines())), np.uint8)
+    is_end = text == ord("\n")
+    lengths = np.diff(np.flatnonzero(is_end), prepend=-1)
+    is_word = np.ones(len(known), bool) if only is None else Vocabulary(only).ids(known) >= 0
+    is_word[silent_ids(known, UNKNOWN_SPELLINGS)] = False
+    _check_coverage(model, labels, np.exp(log_probs.clip(-80, 0)) * is_word, lengths > 1)
+    return text[is_end | np.repeat(is_word, lengths)].tobytes()
+
+
+def _check_coverage(model: WordModel, labels: Labels, probs: Array, is_spellable: Mask) -> None:
+    lost = probs * ~is_spellable
+    share = 1 - lost.sum() / max(probs.sum(), 1e-300)
+    if share >= _USUALLY_SPELLABLE or model.vocabulary is None:
+        return
+    words = model.vocabulary.spell(np.argsort(-lost)[: min(np.count_nonzero(lost), 3)])
+    shown = [text for text in labels.texts if text.strip()][:6]
+    cause = (
+        f"The labels ({' '.join(map(str.strip, shown))} ...) cannot spell {100 - 100 * share:.0f}% "
+        f"of the model's words, by probability, such as {', '.join(map(repr, words))}"
+    )
+    remedy = (
+        "Give the recogniser's own --tokens, and a model of whole words as it writes them: "
+        "`train --normalize spoken` spells numbers out"
+    )
+    if share < _LEAST_SPELLABLE:
+        raise usage_error(f"{cause}. {remedy}.")
+    log.warning("%s. %s.", cause, remedy)
