@@ -46,7 +46,7 @@ def info(
     frame_shift: float = FRAME_SHIFT,
     allow_commands: bool = False,
 ) -> dict[str, Any]:
-    """Describes lattices, lists, transcripts, a model, a symbol table or a text.
+    """Describes lattices, lists, posteriors, transcripts, a model, a symbol table or a text.
 
     Returns the object that `rescorer info --json` prints. Its `kind` says which the input is.
 
@@ -128,7 +128,7 @@ def _describe_utterances(source: Source, key: str | None, dot: PathLike | None) 
     sums: Counter[str] = Counter()
     vocabulary: set[str] = set()
     extras: dict[str, None] = {}
-    failed, seconds = [], 0.0
+    failed, seconds, scale = [], 0.0, None
     first: Lattice | None = None
     for item in progress.track(iter(source), "Utterances", None):
         if key is not None and item.key != key:
@@ -139,6 +139,9 @@ def _describe_utterances(source: Source, key: str | None, dot: PathLike | None) 
             continue
         first = first or item
         sums.update(_count(item))
+        if (heard := item.payload.posteriors) is not None and len(heard.values):
+            sums["frames"] += len(heard.values)
+            scale = scale or heard.scale
         vocabulary.update(item.vocabulary.spell(np.unique(item.word)[1:]))
         extras |= dict.fromkeys(item.named_extras)
         times = item.state_times()
@@ -151,6 +154,24 @@ def _describe_utterances(source: Source, key: str | None, dot: PathLike | None) 
         raise input_error(source.name, None, cause, "Check the input and the id")
     if dot is not None and first is not None:
         _draw(first, source, dot)
+    if first is not None and first.payload.posteriors is not None:
+        posteriors = first.payload.posteriors
+        return {
+            "kind": "posteriors",
+            "format": source.archives[0].format.name,
+            "files": len(source.archives),
+            "utterances": sums["utterances"] + len(failed),
+            "failed": failed,
+            "frames": sums["frames"],
+            "labels": len(posteriors.labels.names),
+            "blank": posteriors.labels.blank,
+            "boundary": posteriors.labels.boundary or None,
+            "values": scale or posteriors.scale,
+            "frame_shift": float(posteriors.frame_shift),
+            "seconds": round(seconds, 2) or None,
+            "words": sums["words"],
+            "case": casing_of(vocabulary),
+        }
     kind = "lattices" if sums["shared"] else "lists"
     if first is not None and first.costs == "none":
         kind = "transcripts"

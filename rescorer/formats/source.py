@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +18,7 @@ from rescorer.formats.base import FormatOptions, LatticeFormat, Writer
 from rescorer.formats.folders import files_in
 from rescorer.formats.kaldi import layout as kaldi
 from rescorer.formats.kaldi.frames import frame_shift_of
+from rescorer.formats.kaldi.matrices import is_table_of_arrays, points_to_arrays
 from rescorer.formats.kaldi.script import script_targets
 from rescorer.formats.kaldi.writer import open_archive
 from rescorer.formats.registry import all_formats, format_named
@@ -30,6 +31,8 @@ from rescorer.support.errors import RescorerError, input_error, log, usage_error
 from rescorer.text.pieces import Marks, scheme_for
 
 _ARCHIVES = ("kaldi", "kaldi-text", "kaldi-scp", "kaldi-dir", "memory")
+SCRIPTS = ("kaldi-scp", "kaldi-matrix-scp")
+_ARRAY_SUFFIXES = (".npy", ".npz", ".safetensors")
 
 
 class Archive(NamedTuple):
@@ -108,7 +111,7 @@ class Source:
         for archive in self.archives:
             if re.fullmatch(r"lat\.\d+\.gz", os.path.basename(archive.file.location)):
                 inputs.append(archive.file.path.parent)
-            if archive.format.name == "kaldi-scp" and archive.file.is_file:
+            if archive.format.name in SCRIPTS and archive.file.is_file:
                 inputs += script_targets(archive.file)
         inputs += self.options.tokens.files if self.options.tokens else ()
         return inputs + ([self.options.words.name] if self.options.words else [])
@@ -130,9 +133,11 @@ def open_source(
     options: FormatOptions,
     input_format: str | None = None,
     words_beside: Sequence[object] = (),
+    has_labels: Callable[[], bool] = bool,
 ) -> Source:
     """Without a symbol table in `options`, one is sought where Kaldi's layout puts it, and then
-    beside the files in `words_beside`."""
+    beside the files in `words_beside`. `has_labels` is asked where an input may be posteriors or
+    something else."""
     if not inputs:
         raise usage_error("There is no input. Give a decode directory, an archive or a file.")
     forced = format_named(input_format) if input_format else None
@@ -141,7 +146,7 @@ def open_source(
     archives = [
         _with_frame_shift(archive, options)
         for location in inputs
-        for archive in _archives_of(location, options, forced)
+        for archive in _archives_of(location, options, forced, has_labels)
     ]
     if options.words is None and any(archive.format.uses_ids for archive in archives):
         found = _find_words(archives, words_beside)
@@ -178,7 +183,10 @@ def _find_words(archives: Sequence[Archive], beside: Sequence[object]) -> Path |
 
 
 def _archives_of(
-    location: PathLike | Input | Archive, options: FormatOptions, forced: LatticeFormat | None
+    location: PathLike | Input | Archive,
+    options: FormatOptions,
+    forced: LatticeFormat | None,
+    has_labels: Callable[[], bool],
 ) -> list[Archive]:
     if isinstance(location, Archive):
         return [location]
@@ -189,22 +197,55 @@ def _archives_of(
             flags, rest = {"scp"}, rest.partition(",")[2]
         kind = format_named("kaldi-scp") if "scp" in flags else forced or format_named("kaldi")
         opener = PermissiveInput if "p" in specifier[0] else Input
-        return [Archive(kind, opener(rest, options.encoding))]
+        archive = Archive(kind, opener(rest, options.encoding))
+        if forced and forced.read_arrays:
+            return [archive._replace(format=format_named(SCRIPTS[1]) if "scp" in flags else kind)]
+        return [archive if forced else _or_matrices(archive, has_labels)]
     file = location if isinstance(location, Input) else Input(location, options.encoding)
     if file.location == "-" or not os.path.isdir(file.location):
-        return [Archive(forced or _detect(file, options), file)]
+        archive = Archive(forced or _detect(file, options), file)
+        if not forced and archive.format.name in ("kaldi-scp", "text"):
+            return [_or_matrices(archive, has_labels)]
+        return [archive]
     for kind in [forced] if forced else all_formats():
         parts = kind.find_parts(file.path) if kind.find_parts else None
         if parts:
             if kind.name == "kaldi-dir":
                 _check_jobs(file.path, len(parts))
             return [Archive(kind, Input(part, options.encoding)) for part in parts]
-    if archives := _loose_files(file.path, options, forced):
-        return archives
+    arrays = files_in(file.path, _ARRAY_SUFFIXES) if not forced or forced.read_arrays else []
+    # Beside posteriors, text files may be their references, or their labels.
+    loose = [] if arrays and (forced or has_labels()) else _loose_files(file.path, options, forced)
+    if loose and not (arrays and len(arrays) > len(loose) and loose[0].format.name == "text-dir"):
+        return loose
+    if arrays:
+        files = [Input(path, commands=False) for path in arrays]
+        return [Archive(forced or _array_format(file), file) for file in files]
     cause = "the folder holds no lattices or N-best lists"
     raise file.error(
-        None, cause, "Give a Kaldi or ESPnet decode directory, or a folder of SLF files"
+        None, cause, "Give a Kaldi or ESPnet decode directory, or a folder of SLF or .npy files"
     )
+
+
+def _array_format(file: Input) -> LatticeFormat:
+    """A file of a folder is not opened before its turn, and its reader says what is wrong."""
+    return format_named(suffix_of(file.name)[1:])
+
+
+def _or_matrices(archive: Archive, has_labels: Callable[[], bool]) -> Archive:
+    """Kaldi's specifiers and scp files serve for matrices as for lattices."""
+    file, name = archive.file, archive.format.name
+    # A reader names the utterance in an error, but a pipe cannot be opened twice.
+    with suppress(RescorerError) if file.is_file else ExitStack():
+        if name == "kaldi":
+            is_table = is_table_of_arrays(file)
+            return archive._replace(format=format_named("kaldi-matrix")) if is_table else archive
+        if name == "text" and ".npy" not in file.text_head()[:5000]:
+            return archive
+        runs_commands = name != "text" and "|" in file.text_head()[:5000]
+        if points_to_arrays(file) or (runs_commands and has_labels()):
+            return archive._replace(format=format_named(SCRIPTS[1]))
+    return archive
 
 
 def _loose_files(
@@ -241,6 +282,8 @@ def _detect(file: Input, options: FormatOptions) -> LatticeFormat:
         return format_named("kaldi")  # a job that had no utterances
     if name := arrays_format(file.head()):
         return format_named(name)
+    if is_table_of_arrays(file):
+        return format_named("kaldi-matrix")
     file.refuse_foreign(file.head())
     for kind in all_formats():
         if kind.name == "text" and (named := table_by_names(file, options.columns)):

@@ -122,7 +122,9 @@ class Reading:
             lattices = [arrays_of(item, "inputs") for item in items]
             locations.append(Archive.in_memory(lattices))
             options = with_table_of(lattices[0], options)
-        source = open_source(locations, options, self.input_format, models)
+        source = open_source(
+            locations, options, self.input_format, models, lambda: bool(self._labels(models))
+        )
         if not any(archive.format.read_arrays for archive in source.archives):
             if self.tokens is not None:
                 options.say_once("--tokens has no effect, since the input is not posteriors.")
@@ -134,16 +136,17 @@ class Reading:
         look_ahead(((a.format, a.file) for a in rereadable), options)
         return replace(source, options=options)
 
-    def _tokens_for(self, name: str, models: Sequence[object]) -> Tokens:
-        if self.options.tokens is not None:
-            return self.options.tokens
-        if not self._brought:
+    def _labels(self, models: Sequence[object]) -> Tokens | None:
+        if self.options.tokens is None and not self._brought:
             self._brought.extend(filter(None, (_tokens_of(m, self.encoding) for m in models)))
-        if not self._brought:
+        return self.options.tokens or next(iter(self._brought), None)
+
+    def _tokens_for(self, name: str, models: Sequence[object]) -> Tokens:
+        if (tokens := self._labels(models)) is None:
             cause = "these are posteriors, and their labels are not given"
             remedy = "Give the recogniser's vocab.json, tokens.txt or Hugging Face name as --tokens"
             raise input_error(name, None, cause, remedy)
-        return self._brought[0]
+        return tokens
 
     def one(self, given: Any, key: str, models: Sequence[object] = ()) -> Lattice:
         """One utterance, in any form that `SecondPass.decode` takes."""

@@ -8,8 +8,10 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support.demo_lattices import DEMO, FIRST_PASS, demo_system, demo_utterances
+from support.posteriors import saying
 
 import rescorer
 
@@ -103,6 +105,16 @@ def test_the_frame_shift_and_p_reach_the_workers(compare, cluster, decode, tmp_p
     options = {"words": DEMO / "words.txt", "scheduler": cluster.scheduler_address}
     result = rescorer.score("ark,p:cut.ark", **options)
     assert len(result.hypotheses) == len(result.failed) == 1
+
+
+def test_workers_get_the_labels_and_kept_results_depend_on_them(compare, tmp_path):
+    (tmp_path / "arrays").mkdir()
+    for name, columns in (("long", [2, 1, 3] * 9), ("short", [2])):
+        np.savez(tmp_path / "arrays" / name, **{name: saying(columns, 4)})
+    for labels, word in (("|\na\nb\n", "a"), ("|\nb\na\n", "b")):
+        (tmp_path / "labels").write_text(labels)
+        compare("score", "arrays", "--tokens", "labels", "--hyp", "out/hyp", "--ctm", "out/ctm")
+        assert f"short {word}\n" in (tmp_path / "out" / "hyp").read_text()
 
 
 def test_a_model_in_memory(cluster, decode, tmp_path, monkeypatch):

@@ -14,7 +14,7 @@ from random import Random
 import numpy as np
 from xopen import xopen
 
-from fuzzing import mutations, samples
+from fuzzing import mutations, posteriors, samples
 from fuzzing.sanitizers import ROOT
 from fuzzing.uses import DEEP_SHARE, GRID, WEIGHTS, Workbench
 from rescorer import adapt, score, train
@@ -63,7 +63,8 @@ class Target:
 
 
 def all_targets(bench: Workbench) -> list[Target]:
-    return [*_lattice_targets(bench), *_model_targets(bench), *_text_targets(bench)]
+    arrays = (Target(*fields) for fields in posteriors.parsers(bench))
+    return [*_lattice_targets(bench), *arrays, *_model_targets(bench), *_text_targets(bench)]
 
 
 def _files(bench: Workbench, name: str, contents: Sequence[str | bytes]) -> list[Path]:
@@ -107,7 +108,8 @@ def _lattice_targets(bench: Workbench) -> Iterator[Target]:
 
     parsers: dict[str, list[LatticeFormat]] = {}
     for kind in all_formats():
-        if kind.read and kind.name not in ("kaldi-dir", "text"):  # see "kaldi" and "transcripts"
+        is_elsewhere = kind.read_arrays or kind.name in ("kaldi-dir", "text")
+        if kind.read and not is_elsewhere:  # see posteriors.py, "kaldi" and "transcripts"
             parsers.setdefault(SAME_PARSER.get(kind.name, kind.name), []).append(kind)
     return (Target(name, partial(seeds, kinds), use) for name, kinds in parsers.items())
 

@@ -21,7 +21,7 @@ Fault = Callable[[str, str], RescorerError]  # takes the cause and the remedy
 
 # A blank wins a third to nine tenths of the frames of speech, and no letter wins a fifth. It takes
 # more frames to refuse the labels than to choose among those that could be the blank.
-_MANY, _MOST, _HARDLY = 0.3, 0.5, 0.03
+_MANY, _MOST, _HARDLY, _FAR = 0.3, 0.5, 0.03, 0.3
 _FRAMES_TO_CHOOSE, _FRAMES_TO_REFUSE, _RETURNS = 50, 150, 10
 
 
@@ -52,8 +52,8 @@ def find_labels(tokens: Tokens, width: int, best: Array, fault: Fault) -> tuple[
     share = np.bincount(best, minlength=width) / len(best)
     top, names = int(share.argmax()), tokens.names[:width]
 
-    def is_beaten(blank: int | None, frames: int, least: float) -> bool:
-        is_rare = blank is None or share[blank] < _HARDLY
+    def is_beaten(blank: int, frames: int, least: float, by_far: bool = True) -> bool:
+        is_rare = share[blank] < (share[top] * _FAR if by_far and share[top] > _MOST else _HARDLY)
         return len(best) >= frames and share[top] > least and is_rare
 
     blank: int | None
@@ -64,9 +64,8 @@ def find_labels(tokens: Tokens, width: int, best: Array, fault: Fault) -> tuple[
         names = (*names[:blank], BLANK, *names[blank:])
     else:
         blank = likely_blank(names)
-        if may_be_blank(names[top]) and is_beaten(
-            blank, _FRAMES_TO_CHOOSE * (blank is not None), _MANY
-        ):
+        wins = share[top] > _MANY if blank is None else is_beaten(blank, _FRAMES_TO_CHOOSE, _MANY)
+        if wins and may_be_blank(names[top]):
             blank = top
     if blank is None:
         raise fault(
@@ -74,11 +73,13 @@ def find_labels(tokens: Tokens, width: int, best: Array, fault: Fault) -> tuple[
             f"Check --tokens, and call the blank {BLANK} there",
         )
     returns = np.count_nonzero(np.diff((best == top).astype(np.int8)) > 0)
-    if is_beaten(blank, _FRAMES_TO_REFUSE, _MOST) and returns >= _RETURNS:
+    labels = labels_of(names, blank)
+    is_letter = labels.texts[top] != " "  # some recognisers fill their pauses with spaces
+    if is_beaten(blank, _FRAMES_TO_REFUSE, _MOST, is_letter) and returns >= _RETURNS:
         raise fault(
             f"{names[top]!r} in column {top} wins {share[top]:.0%} of the frames, and the blank in "
             f"column {blank} only {share[blank]:.0%}, so the labels are in another order",
             "Give --tokens in the order of the recogniser's ids",
         )
     said = "which has no label" if is_added else repr(names[blank])
-    return labels_of(names, blank), f"column {blank}, {said}"
+    return labels, f"column {blank}, {said}"

@@ -5,15 +5,13 @@ import struct
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from rescorer.files.foreign import arrays_format
 from rescorer.files.input import CHUNK_BYTES, Input
 from rescorer.formats.base import FormatOptions
-from rescorer.formats.folders import files_in, key_of
+from rescorer.formats.folders import key_of
 from rescorer.formats.posteriors.arrays import fault_of
 from rescorer.formats.posteriors.blank import Fault
 from rescorer.formats.posteriors.sets import posterior_format
@@ -21,13 +19,14 @@ from rescorer.formats.posteriors.stored import (
     MAPPED_BYTES,
     REMAKE,
     Stream,
+    has_format,
+    id_of,
     open_stream,
     spilled,
     take_array,
 )
 from rescorer.support import limits
 from rescorer.support.arrays import Array
-from rescorer.text.sentences import clean_text
 
 _HEADER_BYTES = 1 << 16
 _ALWAYS_INFLATED = 1 << 28
@@ -77,8 +76,8 @@ def _read_zip(file: Input, options: FormatOptions) -> Iterator[tuple[str, Array]
         try:
             archive = zipfile.ZipFile(data)
             for member in archive.infolist():
-                if not member.is_dir() and not member.filename.startswith("__MACOSX/"):
-                    key = clean_text(member.filename.removesuffix(".npy"))
+                if not re.search(r"^__MACOSX/|/$", member.filename):
+                    key = id_of(member.filename.removesuffix(".npy"), len(archive.filelist), file)
                     place = f"utterance {key}"
                     yield key, _member(archive, member, data, fault_of(file.name, key))
         except (*damage, RuntimeError, OverflowError) as error:
@@ -99,15 +98,7 @@ def _member(archive: Any, member: Any, data: IO[bytes], fault: Fault) -> Array:
     return read_npy(Stream(data, True, min(start + member.file_size, length)), fault)
 
 
-def _is(name: str, file: Input) -> bool:
-    return arrays_format(file.head()) == name
-
-
-def _in_folder(suffix: str, folder: Path) -> list[Path]:
-    return files_in(folder, [suffix])
-
-
 FORMATS = [
-    posterior_format("npz", _read_zip, detect=partial(_is, "npz"), turn=10),
-    posterior_format("npy", _read_one, detect=partial(_is, "npy"), one_per_file=True, turn=10),
+    posterior_format("npz", _read_zip, detect=partial(has_format, "npz")),
+    posterior_format("npy", _read_one, detect=partial(has_format, "npy"), one_per_file=True),
 ]

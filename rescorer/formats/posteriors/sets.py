@@ -9,19 +9,21 @@ from rescorer.engine.ctc.greedy import greedy_lattice
 from rescorer.files.input import Input
 from rescorer.formats.base import FormatOptions, LatticeFormat
 from rescorer.formats.posteriors import arrays
-from rescorer.lattice import Lattice
+from rescorer.lattice import Failure, Lattice
 from rescorer.posteriors import Tokens
 from rescorer.support.arrays import Array
 from rescorer.support.errors import input_error, type_error
 from rescorer.text.sentences import clean_text
 
 IN_MEMORY = "The posteriors in memory"
+_TURN = 0  # their first bytes leave no doubt
 ArrayReader = Callable[[Input, FormatOptions], Iterator[tuple[str, Any]]]
-_Entry = tuple[str, str, Any]  # the file's name, the utterance's id, and its values
+_Entry = tuple[str, str, Any]  # the file's name, the utterance's id, and its values or failure
 
 
 def posterior_format(name: str, read_arrays: ArrayReader, **fields: Any) -> LatticeFormat:
-    return LatticeFormat(name, read=partial(_read, read_arrays), read_arrays=read_arrays, **fields)
+    read = partial(_read, read_arrays)
+    return LatticeFormat(name, read=read, read_arrays=read_arrays, turn=_TURN, **fields)
 
 
 def format_in_memory(given: Mapping[Any, Any]) -> LatticeFormat:
@@ -61,12 +63,14 @@ def _tokens(name: str, options: FormatOptions) -> Tokens:
     return options.tokens
 
 
-def _read(read_arrays: ArrayReader, file: Input, options: FormatOptions) -> Iterator[Lattice]:
+def _read(
+    read_arrays: ArrayReader, file: Input, options: FormatOptions
+) -> Iterator[Lattice | Failure]:
     tokens = _tokens(file.name, options)
     entries = ((file.name, key, values) for key, values in read_arrays(file, options))
     first = [] if tokens.findings else _learn(entries, tokens)  # a pipe was not looked at
     for name, key, values in chain(first, entries):
-        yield lattice_of(key, values, name, options)
+        yield values if isinstance(values, Failure) else lattice_of(key, values, name, options)
 
 
 def _learn(entries: Iterator[_Entry], tokens: Tokens) -> list[_Entry]:
@@ -76,6 +80,8 @@ def _learn(entries: Iterator[_Entry], tokens: Tokens) -> list[_Entry]:
     frames, first_fault = 0, None
     for name, key, given in entries:
         taken.append((name, key, given))
+        if isinstance(given, Failure):
+            continue
         values = arrays.frames_of(given, tokens, fault := arrays.fault_of(name, key))
         if len(values) and (not alike or values.shape[1] == alike[0].shape[1]):
             arrays.check(values, fault)

@@ -11,15 +11,28 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from rescorer.files.foreign import arrays_format
 from rescorer.files.input import CHUNK_BYTES, Input
+from rescorer.formats.folders import key_of
 from rescorer.formats.posteriors.blank import Fault
 from rescorer.posteriors import FileMap
 from rescorer.support import limits
 from rescorer.support.arrays import Array
 from rescorer.support.errors import usage_error
+from rescorer.text.sentences import clean_text
 
 MAPPED_BYTES = 1 << 22
 REMAKE = "Copy the file again, or save it again"
+_NO_IDS = (
+    "arr_0",
+    "logits",
+    "log_probs",
+    "logprobs",
+    "probs",
+    "emission",
+    "emissions",
+    "posteriors",
+)
 
 
 class Stream(NamedTuple):
@@ -40,6 +53,15 @@ class _Chunks(RawIOBase):
         size = min(len(buffer), len(self._rest))
         buffer[:size], self._rest = self._rest[:size], self._rest[size:]
         return size
+
+
+def has_format(name: str, file: Input) -> bool:
+    return arrays_format(file.head()) == name
+
+
+def id_of(name: str, count: int, file: Input) -> str:
+    """Of one of `count` arrays. A file's only array may be named for what it is, not for whose."""
+    return key_of(file) if count == 1 and name in _NO_IDS else clean_text(name)
 
 
 @contextmanager

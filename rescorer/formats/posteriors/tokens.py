@@ -1,19 +1,163 @@
-"""Reads a recogniser's labels."""
+"""Finds a recogniser's labels: in a file, a model's folder, the Hugging Face hub or an object."""
 
-import json
-from collections.abc import Mapping
+import math
+import os
+import re
+from collections.abc import Iterable, Mapping, Set
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from rescorer.files.input import Input
+from rescorer.formats.posteriors.label_files import in_id_order, names_in, read_json
 from rescorer.posteriors import Tokens
 from rescorer.support.arguments import is_path
+from rescorer.support.errors import import_extra, input_error, type_error
+from rescorer.text.labels import BLANK, named_blank
+
+_LABEL_FILES = (
+    "vocab.json", "alphabet.json", "tokenizer.json", "tokens.txt", "units.txt", "tokenizer.model",
+    "bpe.model", "dict.ltr.txt", "data/lang_bpe_500/tokens.txt",
+)  # fmt: skip
+_SETTINGS = (
+    "added_tokens.json", "tokenizer_config.json", "config.json", "preprocessor_config.json"
+)  # fmt: skip
+_NAME = "`tokens`"
 
 
 def read_tokens(tokens: Any, encoding: str | None = None) -> Tokens:
+    """From all that the option `tokens` takes."""
     if isinstance(tokens, Tokens):
         return tokens
-    if is_path(tokens):
-        tokens = json.loads(Input(tokens, encoding).text())
-    return Tokens(
-        tuple(sorted(tokens, key=tokens.__getitem__) if isinstance(tokens, Mapping) else tokens)
-    )
+    found = _from_name(os.fspath(tokens), encoding) if is_path(tokens) else _from_object(tokens)
+    if len(found.names) < 2 and not any(found.names):
+        name = tokens if is_path(tokens) else _NAME
+        raise input_error(name, None, "there are no labels", "Give the recogniser's vocabulary")
+    return found
+
+
+def _from_object(given: Any) -> Tokens:
+    given = getattr(given, "tokenizer", given)  # a processor's, or a pipeline's
+    if callable(getattr(given, "get_vocab", None)):
+        names = in_id_order(given.get_vocab().items(), _NAME)
+        roles = {role: getattr(given, role, None) for role in ("pad_token", "word_delimiter_token")}
+        return Tokens(_with_roles(names, roles))
+    if callable(getattr(given, "id_to_piece", None)):  # SentencePiece's
+        return Tokens(tuple(map(given.id_to_piece, range(given.get_piece_size()))))
+    if isinstance(given, Mapping):
+        return Tokens(in_id_order(given.items(), _NAME))
+    if isinstance(given, Iterable) and not isinstance(given, (bytes, Set)):
+        names = tuple(given)
+        if all(isinstance(name, str) for name in names):
+            return Tokens(tuple(map(str, names)))
+    raise type_error("tokens", given, "a name, a list of labels, a dictionary or a tokenizer")
+
+
+def _from_name(name: str, encoding: str | None) -> Tokens:
+    location, language = name, None
+    if not os.path.exists(name):
+        location = name.removeprefix("hf:")
+        if chosen := re.fullmatch(r"(.+):([a-z]{2,3}(?:-[\w-]+)?)", location):
+            location, language = chosen.groups()
+    origin = location
+    if not os.path.exists(location) and (name.startswith("hf:") or _is_hub_name(location)):
+        location = _download(location)
+    if os.path.isdir(location):
+        paths = (os.path.join(location, file) for file in _LABEL_FILES)
+        if (path := next(filter(os.path.isfile, paths), None)) is None:
+            cause = f"it has none of {', '.join(_LABEL_FILES[:-1])}"
+            raise input_error(origin, None, cause, "Give the file of labels itself as --tokens")
+        location = path
+    file = Input(location, encoding)
+    paths_beside = [file.path.with_name(each) for each in _SETTINGS] if file.is_file else []
+    beside = {path.name: _settings(path) for path in paths_beside if path.is_file()}
+    names = names_in(file, language)
+    if file.stem == "vocab" and file.text_head().lstrip().startswith("{"):
+        tokenizer = beside.get("tokenizer_config.json", {})
+        if language is None:
+            names = _with_added(names, beside.get("added_tokens.json", {}), tokenizer)
+        names = _with_roles(names, tokenizer)
+    files = (location, *(str(path) for path in paths_beside if path.name in beside))
+    return Tokens(names, origin, _frame_shift(beside), files)
+
+
+def _is_hub_name(name: str) -> bool:
+    """A file's name that is mistyped is not sent to the hub."""
+    match = re.fullmatch(r"(\w[\w.-]*)/\w[\w.-]*", name, re.ASCII)
+    is_file = re.search(r"\.(json|txt|model|vocab|gz)$", name)
+    return bool(match and not is_file and not os.path.isdir(match[1]))
+
+
+def _download(name: str) -> str:
+    """Only the labels and the settings. Returns their folder in the hub's cache."""
+    hub = import_extra("huggingface_hub", "hub")
+
+    def fetch(file: str) -> str | None:
+        with suppress(hub.utils.EntryNotFoundError):  # offline, that is also what is not cached
+            return hub.hf_hub_download(name, file)
+        return None
+
+    remedy = "Check the name and the connection, or give the file of labels as --tokens"
+    try:
+        path = next(filter(None, map(fetch, _LABEL_FILES)), None)
+        for file in _SETTINGS if path else ():
+            fetch(file)
+    except Exception as error:  # the hub and its HTTP client each have theirs
+        cause = (
+            f"it is no file, and the hub does not give it ({' '.join(str(error).split())[:200]})"
+        )
+        raise input_error(name, None, cause, remedy) from error
+    if path is None:
+        cause = "it is no file, and no vocab.json or the like could be had from the hub"
+        raise input_error(name, None, cause, remedy)
+    return path
+
+
+def _settings(path: Path) -> dict[str, Any]:
+    """Another program may have a file of the same name."""
+    file = Input(path)
+    content = read_json(file) if file.text_head().lstrip().startswith("{") else {}
+    return content if isinstance(content, dict) else {}
+
+
+def _content(token: Any) -> Any:
+    return token.get("content") if isinstance(token, dict) else token
+
+
+def _with_added(
+    names: tuple[str, ...], added: Mapping[str, Any], tokenizer: Mapping[str, Any]
+) -> tuple[str, ...]:
+    by_id = {str(number): name for name, number in added.items()}
+    if isinstance(listed := tokenizer.get("added_tokens_decoder"), dict):
+        by_id |= {number: _content(token) for number, token in listed.items()}
+    longer = list(names)
+    while isinstance(name := by_id.get(str(len(longer))), str):
+        longer.append(name)
+    return tuple(longer)
+
+
+def _with_roles(names: tuple[str, ...], tokenizer: Mapping[str, Any]) -> tuple[str, ...]:
+    """A tokenizer may give its blank and its space any name."""
+    blank, space = (_content(tokenizer.get(f"{role}_token")) for role in ("pad", "word_delimiter"))
+    renamed = {str(space): " "} if space not in (None, "|") else {}
+    if blank is not None and named_blank(names) is None:
+        renamed[str(blank)] = BLANK
+    return tuple(renamed.get(name, name) for name in names)
+
+
+def _frame_shift(beside: Mapping[str, Mapping[str, Any]]) -> float | None:
+    """From the strides of wav2vec2 and its kin, or the subsampling of a Conformer."""
+    config, features = beside.get("config.json", {}), beside.get("preprocessor_config.json", {})
+    with suppress(TypeError, KeyError, ArithmeticError):
+        if "conv_stride" in config:
+            samples = math.prod(map(math.fabs, config["conv_stride"]))
+        elif config["model_type"] == "wav2vec2-bert":
+            samples = 160 * math.fabs(features.get("stride", 2))
+        else:
+            factor = math.fabs(config["encoder_config"]["subsampling_factor"])
+            samples = factor * features.get("hop_length", 160)
+        if config.get("add_adapter"):
+            samples *= math.fabs(config["adapter_stride"]) ** config["num_adapter_layers"]
+        shift = samples / features.get("sampling_rate", 16_000)
+        return shift if 1e-3 <= shift <= 1 else None
+    return None

@@ -16,6 +16,7 @@ from rescorer.evaluate.outcome import Outcome
 from rescorer.files.output import open_output
 from rescorer.files.staging import staging
 from rescorer.formats.source import Source
+from rescorer.posteriors import Tokens
 from rescorer.run.cluster import sharing, worker
 from rescorer.run.cluster.records import read_records
 from rescorer.run.cluster.worker import Parcel, Part, Setup, Task
@@ -34,6 +35,11 @@ def check_input(source: Source) -> None:
     import_extra("distributed", "cluster")
     for archive in source.archives:
         sharing.absolute(archive.file.location or archive.file.name)
+
+
+def _labels_stamp(tokens: Tokens | None) -> object:
+    """With what the first utterances have shown, by which the workers read the others."""
+    return tokens and (tokens.names, tokens.frame_shift, tokens.findings)
 
 
 class Cluster:
@@ -72,7 +78,7 @@ class Cluster:
             log.info("Finished archives are kept in %s.", self._folder)
         self._reading = sharing.digest(
             worker.environment(), table, options.frame_shift, type(options.frame_shift).__name__,
-            options.references,
+            options.references, _labels_stamp(options.tokens),
             options.segments, options.columns.named, sorted(options.columns.weighted),
             {name: sharing.stamp(location) for name, location in scores.items()},
         )  # fmt: skip

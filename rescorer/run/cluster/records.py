@@ -17,6 +17,7 @@ from rescorer.evaluate.outcome import Decoded, Outcome
 from rescorer.files.output import open_output
 from rescorer.formats.kaldi.reader import NumberedWords
 from rescorer.lattice import Alignments, Assumed, Lattice, Payload
+from rescorer.posteriors import Posteriors
 from rescorer.support.errors import input_error
 from rescorer.text.vocabulary import Vocabulary
 
@@ -48,6 +49,8 @@ def read_records(path: Path, table: Vocabulary | None) -> Iterator[Any]:
 def _pack(value: Any, arrays: list[bytes], table: Vocabulary | None) -> Any:
     if isinstance(value, np.generic):
         return value.item()
+    if isinstance(value, Posteriors):  # only a search needs them, and that is done
+        return None
     if isinstance(value, Assumed):
         return {"assumed": value}
     if isinstance(value, np.ndarray):

@@ -13,7 +13,7 @@ from rescorer.files.specifiers import parse_specifier
 from rescorer.formats.base import FormatOptions
 from rescorer.formats.kaldi.script import script_targets, target_shifts
 from rescorer.formats.models.native import NATIVE_MAGIC, write_native
-from rescorer.formats.source import Archive
+from rescorer.formats.source import SCRIPTS, Archive
 from rescorer.lm.storable import KINDS
 from rescorer.run.models import is_model_name
 from rescorer.support.arguments import PathLike, is_path
@@ -52,7 +52,7 @@ def stamp(location: PathLike) -> list[tuple[str, int, int]]:
 
 def stamp_archive(archive: Archive, options: FormatOptions) -> list[object] | None:
     """None where it runs commands, whose output may change unseen."""
-    targets = script_targets(archive.file) if archive.format.name == "kaldi-scp" else []
+    targets = script_targets(archive.file) if archive.format.name in SCRIPTS else []
     if targets and any(line.endswith("|") for _, line in archive.file.lines()):
         return None
     shifts = target_shifts(archive.file, options) if targets else [archive.frame_shift]
