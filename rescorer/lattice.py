@@ -232,7 +232,9 @@ class Lattice:
     @property
     def named_extras(self) -> dict[str, Floats]:
         """Those that a user may give a weight."""
-        return {name: column for name, column in self.extras.items() if name not in (RANK, SPELLING)}
+        return {
+            name: column for name, column in self.extras.items() if name not in (RANK, SPELLING)
+        }
 
     def words_of(self, arcs: Array) -> list[str]:
         words = self.word.take(arcs)
@@ -278,6 +280,12 @@ class Lattice:
         if alignments is None or not alignments.length.any():
             return None
         return np.multiply(alignments.length.take(self.origin), alignments.frame_shift)
+
+    @property
+    def seconds(self) -> float:
+        """The utterance's length, or 0 if that is not known."""
+        times = self.state_times()
+        return 0.0 if times is None else float(times[-1] - times[0])
 
     def state_times(self) -> Doubles | None:
         durations = self.durations()

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from rescorer.experiment.components import train_components
 from rescorer.experiment.folder import claimed
 from rescorer.experiment.messages import each_said_once
 from rescorer.experiment.results import OUTPUTS, AutoResult, collect, write_outputs
+from rescorer.experiment.searching import with_search
 from rescorer.experiment.sets import (
     Contents,
     best_first_pass,
@@ -88,11 +90,11 @@ def auto(
     """Builds the best system that the text allows, tuned on `dev`, and applies it to `test`.
 
     Args:
-        test (INPUT): The lattices or lists to improve.
+        test (INPUT): The lattices, lists or posteriors to improve.
         background (TEXT|MODEL): General text; or a model, which gains less. Default: --old-lm.
         output (DIR): For hyp.txt, results.json, report.html and system.
         domain (TEXT|DIR): Text on your subject: prose, documents, subtitles or transcripts.
-        dev (INPUT): Lattices or lists to tune on.
+        dev (INPUT): The same kind of input, to tune on.
         ref (TEXT): The test set's references. They are only scored against.
         lm (MODEL): One more model, to tune with the others and to save in the system.
         neural (NAME): Also use this Hugging Face causal model.
@@ -191,9 +193,11 @@ def auto(
         )
         costs = test_set.sample[0].costs
         ranked = costs if any(found.has_ranks for found in contents.values()) else None
-        candidates = list_candidates(
-            parts, bool(recordings), names, neural is not None, keeps_first_pass, ranked
-        )
+        candidates_for = partial(
+            list_candidates, parts, bool(recordings), names, neural is not None, keeps_first_pass,
+            ranked,
+        )  # fmt: skip
+        candidates = candidates_for()
         guide = candidates[-2 if neural else -1].start
         scale = language_weight(test_set, decoding, first_pass)
         trained = dict(parts.trained)
@@ -207,7 +211,20 @@ def auto(
         )  # fmt: skip
         if system.input_kind != kind_of(costs):
             system = replace(system, tuned_on=kind_of(costs))
-        rescorer: Any = Models(system, case=case, pieces=test_set.pieces).load(neural=scorer)
+
+        def rescorer_of(system: System, earlier: Any = None) -> Any:
+            made = Models(system, case=case, pieces=test_set.pieces).load(neural=scorer)
+            if earlier is not None:
+                made.viewer.follow(earlier.viewer)
+            return made
+
+        rescorer = rescorer_of(system)
+        if test_set.sample[0].payload.posteriors is not None:
+            system = with_search(system, rescorer, dev_set, test_set, decoding, jobs)
+            candidates = candidates_for(system.search)
+            guide = candidates[-2 if neural else -1].start
+            system = replace(system, guide=guide, combination=guide)
+            rescorer = rescorer_of(system, rescorer)
         if dev_set is None:
             choice = procedure.choose_by_default(first_pass, candidates, system)
         else:
@@ -223,9 +240,7 @@ def auto(
                 jobs,
             )
         system = procedure.with_choice(system, choice.chosen)
-        viewer = rescorer.viewer
-        rescorer = Models(system, case=case, pieces=test_set.pieces).load(neural=scorer)
-        rescorer.viewer.follow(viewer)
+        rescorer = rescorer_of(system, rescorer)
         outcomes, pipeline, errors = procedure.apply_to_test(
             test_set.source, test_set.pipeline(decoding), rescorer, choice, jobs
         )

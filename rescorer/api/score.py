@@ -100,6 +100,8 @@ def rescore(
     output: PathLike | None = None,
     to: str | None = None,
     oov_penalty: float = 0.0,
+    blank_penalty: float | None = None,
+    beam_width: int | None = None,
     paths: int = DEFAULT_PATHS,
     utt2domain: Table | None = None,
     report: PathLike | None = None,
@@ -176,7 +178,7 @@ def rescore(
         OutputFiles(hyp, nbest, ctm, sausages, output, to, report),
         Models(
             lm, old_lm, case, oov_penalty, paths, load_table(utt2domain, encoding), encoding,
-            language,
+            language, (), blank_penalty, beam_width,
         ),
         ref=ref, utt2doc=utt2doc, weights_from=weights_from, oracle=oracle or report is not None,
         jobs=jobs, scheduler=scheduler, also_read=as_list(utt2domain),

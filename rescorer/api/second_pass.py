@@ -61,6 +61,8 @@ class SecondPass:
         language: str = "en",
         pieces: str = "auto",
         oov_penalty: float = 0.0,
+        blank_penalty: float | None = None,
+        beam_width: int | None = None,
         paths: int = DEFAULT_PATHS,
         frame_shift: float = FRAME_SHIFT,
         encoding: str | None = None,
@@ -69,7 +71,7 @@ class SecondPass:
 
         Args:
             words: Symbol table, for input with word ids. Default: a words.txt beside a model.
-            lmwt: LM weight. Default: 10, or 0.3 for end-to-end lists.
+            lmwt: LM weight. Default: 10; 0.3 for end-to-end lists; 1 for posteriors.
             wip: Word penalty. Default: 0, or -2 for end-to-end lists.
             weight: The weight of each extra score that the input has, by name.
             domain: One of a system's domains. Default: the one that fits the words best.
@@ -80,11 +82,11 @@ class SecondPass:
             words or _words_beside(old_lm, lm), encoding, None, frame_shift, columns=columns,
             tokens=tokens,
         )  # fmt: skip
-        self._lm = lm
         self._pieces = marks_of(pieces)
         models = Models(
-            lm, old_lm, case, oov_penalty, paths, domain, encoding, language, self._pieces
-        )
+            lm, old_lm, case, oov_penalty, paths, domain, encoding, language, self._pieces,
+            blank_penalty, beam_width,
+        )  # fmt: skip
         self._rescore = models.load(self._reading.options.words)
         self._mbr, tuned = decoding.uses_mbr(self._rescore), self._rescore.tuned
         self._weights = {
@@ -118,7 +120,7 @@ class SecondPass:
     def _decode(
         self, given: Any, key: str, count: int, earlier: Sequence[Sequence[str]]
     ) -> Transcript:
-        lattice = self._reading.one(given, key, [self._lm])
+        lattice = self._reading.one(given, key, [self._rescore.model])
         weights = self._weights[lattice.costs]
         with utterance_errors(lattice.key):
             result = self._rescore(lattice, weights, earlier)

@@ -1,5 +1,6 @@
 """Minimum Bayes risk decoding, confusion networks, word times and confidences."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise, repeat
 
@@ -10,12 +11,13 @@ from rescorer.engine.search import best_path, nbest_arcs, prune
 from rescorer.engine.weights import Weights
 from rescorer.lattice import Lattice, TimedWord
 from rescorer.support import limits
-from rescorer.support.arrays import Doubles, Ints, renumbered, segment_ids
+from rescorer.support.arrays import Doubles, Ints, renumbered, segment_ids, starts_of
 from rescorer.text.vocabulary import EPSILON, Vocabulary
 
 # Paths that cost this much more than the best cannot move a posterior by a visible amount.
 DEFAULT_BEAM = 12.0
 _WORTH_PRUNING = 2000  # arcs
+_LONG = 90  # seconds of posteriors, which are then aligned a stretch at a time
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,23 @@ def confusion_network(
         return ConfusionNetwork(
             lattice.vocabulary, none, starts, none, nothing, nothing, nothing, False
         )
+    if lattice.costs == "ctc" and lattice.seconds > _LONG:
+        from rescorer.engine.stretches import stretches
+
+        return _joined([_aligned(part, weights, mbr, beam) for part in stretches(lattice, weights)])
+    return _aligned(lattice, weights, mbr, beam)
+
+
+def _joined(networks: Sequence[ConfusionNetwork]) -> ConfusionNetwork:
+    columns = {
+        name: np.concatenate([getattr(network, name) for network in networks])
+        for name in ("chosen", "word", "posterior", "begin", "end")
+    }
+    sizes = np.concatenate([np.diff(network.starts) for network in networks])
+    return replace(networks[0], starts=starts_of(sizes).astype(np.int32), **columns)
+
+
+def _aligned(lattice: Lattice, weights: Weights, mbr: bool, beam: float | None) -> ConfusionNetwork:
     costs = weights.costs(lattice)
     if mbr:  # only a start, so it need not be the same of two paths that tie
         words = lattice.word[nbest_arcs(lattice, costs, 1)[0]]

@@ -1,18 +1,19 @@
 """Takes the first-pass language model off a lattice, and puts another on."""
 
+import threading
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from rescorer import _core
 from rescorer.engine.binding import Binder
 from rescorer.engine.expand import Expansion, expand
-from rescorer.engine.search import list_paths, nbest, prune
+from rescorer.engine.search import best_path, list_paths, nbest, prune
 from rescorer.engine.viewing import Viewer
 from rescorer.engine.weights import Weights
-from rescorer.lattice import Failure, Lattice
+from rescorer.lattice import SPELLING, Failure, Lattice
 from rescorer.lm.base import LOG_ZERO, BaseModel, WordModel
 from rescorer.lm.checks import ModelError, call_model, check_costs, checked_sentence_scores
 from rescorer.lm.grammar import Grammar
@@ -23,6 +24,9 @@ from rescorer.support.errors import RescorerError, usage_error
 from rescorer.text.case import fold_case
 from rescorer.text.pieces import Marks
 from rescorer.text.view import View
+
+if TYPE_CHECKING:
+    from rescorer.engine.ctc.first_pass import FirstPass
 
 OldModel = Grammar | Literal["graph", "none"] | None
 DEFAULT_PATHS = 100
@@ -36,6 +40,7 @@ class Rescored:
     words: int = 0  # arcs of the input with a word
     unknown: int = 0  # those that the new model lacks
     unexplained: int = 0  # those that the old model cannot produce
+    searched: Lattice | None = None  # what the search made of the input, if that was posteriors
 
 
 class Tuned(NamedTuple):
@@ -78,6 +83,9 @@ class OldModelRemover:
         self._bind = Binder(old.vocabulary, case, None) if isinstance(old, Grammar) else None
 
     def __call__(self, lattice: Lattice, weights: Weights) -> Rescored:
+        if SPELLING in lattice.extras:  # our own search made it, and has noted what is to stay
+            extras = dict(lattice.extras)
+            return Rescored(replace(lattice, graph=extras.pop(SPELLING), extras=extras))
         if self.old is None and lattice.costs == "graph":
             raise usage_error(
                 "The graph costs of these lattices include the first-pass language model, which "
@@ -122,12 +130,17 @@ class Rescorer(Rescoring):
         paths: int = DEFAULT_PATHS,
         language: str = "en",
         pieces: Marks = (),
+        search: Mapping[str, Any] | None = None,
     ) -> None:
+        """`search` holds settings for the search over posteriors."""
         self.model, self.case, self.paths, self.language = model, case, paths, language
         self.viewer = Viewer(model.vocabulary, view_of(model, case, language), pieces)
         self._max_arcs = limits.EXPANDED_ARCS.value
         self._remove = OldModelRemover(old, case)
         self.can_fork = isinstance(model, (NgramModel, Grammar))
+        self._search = {**(search or {}), "oov_penalty": oov_penalty}
+        self._first_pass: FirstPass | None = None
+        self._lock = threading.Lock()
         self._bind = None
         if isinstance(model, WordModel):
             if model.vocabulary is not None and "</s>" not in model.vocabulary:
@@ -139,14 +152,43 @@ class Rescorer(Rescoring):
         self, lattice: Lattice, weights: Weights, earlier: Sequence[Sequence[str]] = ()
     ) -> Rescored:
         try:
-            model = call_model(self.model, self.model.for_utterance, self.viewer.context(earlier))
-            if self._bind is None:
-                return self._with_sentence_model(lattice, weights, model)
-            return self._with_stateful_model(lattice, weights, model, self._bind)
+            if lattice.payload.posteriors is not None:
+                return self._from_posteriors(lattice, weights, earlier)
+            return self._put_on(lattice, weights, earlier)
         except ModelError as error:
             raise explain_model_error(lattice.key, error) from error
         except _core.FormatError as error:
             raise usage_error(f"--lm: {error.args[0]}. Make it again.") from None
+
+    def _put_on(
+        self, lattice: Lattice, weights: Weights, earlier: Sequence[Sequence[str]]
+    ) -> Rescored:
+        model = call_model(self.model, self.model.for_utterance, self.viewer.context(earlier))
+        if self._bind is None:
+            return self._with_sentence_model(lattice, weights, model)
+        return self._with_stateful_model(lattice, weights, model, self._bind)
+
+    def _from_posteriors(
+        self, greedy: Lattice, weights: Weights, earlier: Sequence[Sequence[str]]
+    ) -> Rescored:
+        from rescorer.engine.ctc.first_pass import FirstPass
+
+        with self._lock:
+            self._first_pass = self._first_pass or FirstPass(
+                self.model, self._remove.old, self.case, self.language, self._search
+            )
+        lattice = self._first_pass(greedy, weights)
+        spelling = lattice.extras[SPELLING]
+        if self._first_pass.is_final:
+            result = Rescored(replace(lattice, extras={}))
+        else:  # a word pays for its spelling only if the new model has no cost of its own for it
+            spelling = spelling * (
+                self._bind is not None and self._bind(lattice.vocabulary).unknown[lattice.word]
+            )
+            result = self._put_on(replace(lattice, extras={SPELLING: spelling}), weights, earlier)
+        best = best_path(lattice, weights)
+        words, unknown = (int(np.count_nonzero(c[best])) for c in (lattice.word, spelling))
+        return replace(result, words=words, unknown=unknown, searched=lattice)
 
     def _with_stateful_model(
         self, lattice: Lattice, weights: Weights, model: WordModel, bind: Binder

@@ -1,6 +1,6 @@
 """The systems that `auto` compares, and the weights that it starts them from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from rescorer.experiment.components import Components
@@ -9,6 +9,7 @@ from rescorer.system.columns import NEURAL, NGRAM, PER_WORD, PLACE, Column, avai
 from rescorer.system.combination import MIXTURE, Combination
 
 _WORD_COST = 7.2  # of a word whose columns have their usual values
+_USUAL_WIP = 1.2  # what that comes to beside an n-gram model alone
 _RANKED_BONUS = 8.0  # for each word, so that a hypothesis gains nothing by stopping early
 _OWN_SHARE = 0.3  # of the language weight, beside a first pass that is kept
 
@@ -33,11 +34,13 @@ def list_candidates(
     has_neural: bool,
     keeps_first_pass: bool = False,
     ranked: Costs | None = None,
+    search: Mapping[str, float] | None = None,
 ) -> list[Candidate]:
     """Each adds some columns to the last. `models` are the names of the added ones.
 
     `keeps_first_pass` is for a system with no general text, which cannot replace that model.
     `ranked` is the kind of costs, where lists have an order that their costs do not give.
+    `search` holds the settings that the lattices are made with, if the input is posteriors.
     """
     has_domains, general = bool(components.domains), components.general
     lacking = {"domains": not has_domains, "recordings": not has_recordings}
@@ -53,6 +56,9 @@ def list_candidates(
         total = sum(weights[c.name] for c in used if c.mixed)
         linear = {c.name: weights[c.name] for c in used if not c.mixed}
         linear["words"] = -_WORD_COST - sum(weights[c.name] * c.usual for c in used if not c.mixed)
+        if search:
+            linear["words"] += _USUAL_WIP - search["wip"]
+            linear["unknown"] -= search["oov_penalty"]
         if keeps_first_pass:
             linear = {n: w if n == "pronunciation" else _OWN_SHARE * w for n, w in linear.items()}
             linear["first pass"] = linear.get("first pass", 0) + 1 - _OWN_SHARE

@@ -59,7 +59,8 @@ class Contents:
         for _, item in utterances.numbered():
             ids.append(item.key)
             if isinstance(item, Lattice):
-                choice, ranks = choice or has_choice(item), ranks or RANK in item.extras
+                choice = choice or has_choice(item) or item.payload.posteriors is not None
+                ranks = ranks or RANK in item.extras
         return cls(ids, choice, ranks)
 
     def warnings(self, name: str, utt2domain: Mapping[str, str]) -> list[str]:

@@ -9,6 +9,7 @@ from rescorer.formats.source import Source, open_writer, output_format
 from rescorer.lattice import RANK, Failure
 from rescorer.run.decoding import Decoding
 from rescorer.run.inputs import in_words
+from rescorer.run.pipeline import with_rivals
 from rescorer.support import progress
 from rescorer.support.arguments import PathLike
 from rescorer.support.errors import input_error, log
@@ -34,6 +35,7 @@ def write_utterances(
                 log.warning("Utterance %s failed: %s.", item.key, item.reason)
                 failed.append(item.key)
                 continue
+            item = item if kind.one_best and nbest is None else with_rivals(item)
             sort = item.costs, RANK in item.extras
             ranking = points.get(sort) or points.setdefault(sort, decoding.point_for(item))
             adding = ranking if decoding.lmwt else replace(ranking, lmwt=1.0)

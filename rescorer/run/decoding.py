@@ -63,6 +63,8 @@ class Decoding:
             return self.grid("none" if is_own and not (self.lmwt or self.wip) else costs), None
         before = self.baseline or self
         if tuned := rescorer.tuned:
+            if is_own and costs == "ctc":
+                return self.grid(costs, tuned.weights), Grid.build("none")
             return self.grid(costs, tuned.weights), before.grid(costs, tuned.first_pass)
         if is_own:
             return self.grid(costs), Grid.build("none", extras=before.extras)

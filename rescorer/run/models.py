@@ -89,25 +89,29 @@ class Models(NamedTuple):
     encoding: str | None = None
     language: str = "en"
     pieces: Marks = ()
+    blank_penalty: float | None = None
+    beam_width: int | None = None
 
     def load(self, table: SymbolTable | None = None, neural: BaseModel | None = None) -> Rescoring:
         """`table` is the lattices'. `neural` stands in for the model that a system names."""
         old = resolve_old_model(self.old_lm, table, self.encoding)
         model: Any = resolve_model(self.lm, None, table, self.encoding, self.case)
+        search = {"blank_penalty": self.blank_penalty, "width": self.beam_width}
+        search = {name: value for name, value in search.items() if value is not None}
         if model.is_system:
             from rescorer.system.rescorer import SystemRescorer
 
             if neural is None and model.neural is not None:
                 neural = load_neural_named(model.neural, self.case)
             return SystemRescorer(
-                model, old, self.case, self.domain, neural, self.oov_penalty, self.pieces
+                model, old, self.case, self.domain, neural, self.oov_penalty, self.pieces, search
             )
         if isinstance(self.domain, str):
             raise usage_error("Only a system from `auto` has domains. Leave `domain` out.")
         if self.domain:
             log.warning("--utt2domain has no effect, since only a system from `auto` has domains.")
         return Rescorer(
-            model, old, self.case, self.oov_penalty, self.paths, self.language, self.pieces
+            model, old, self.case, self.oov_penalty, self.paths, self.language, self.pieces, search
         )
 
 

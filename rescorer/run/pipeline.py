@@ -22,6 +22,7 @@ from rescorer.text.pieces import Marks
 from rescorer.text.vocabulary import split_words
 
 _BATCH_ARCS, _BATCH_LATTICES = 4000, 32  # enough work to be worth handing to a thread
+_ARCS_A_FRAME = 4  # what searching posteriors counts for
 
 Numbered = tuple[int, Lattice | Failure]
 
@@ -75,6 +76,8 @@ class Pipeline:
         oracle = baseline = nearest = None
         if lattice.payload.alternatives and reference is not None and self.rescorer is None:
             return self._process_alternatives(lattice, archive, reference)
+        if self.rescorer is None and (self.oracle or self.mbr or self.keep_lattices):
+            lattice = with_rivals(lattice)
         heard = join_pieces(lattice, self.pieces)
         if self.baseline_grid is not None:
             baseline = self._decode(heard, self.baseline_grid, self.baseline_mbr)
@@ -82,6 +85,8 @@ class Pipeline:
         if self.rescorer is not None:
             result = self.rescorer(lattice, self.grid.default_point, earlier)
         decoded = self._decode(join_pieces(result.lattice, self.pieces), self.grid, self.mbr)
+        if result.searched is not None:
+            heard = result.searched
         is_unaligned = False
         if self.oracle and reference is not None:
             nearest = oracle_words(heard, reference, self.normalize)
@@ -95,7 +100,8 @@ class Pipeline:
         return Outcome(
             lattice.key, archive, decoded, baseline, oracle, None,
             result.lattice if self.keep_lattices else None, result.approximate,
-            (result.words, result.unknown, result.unexplained), has_choice(lattice), is_unaligned,
+            (result.words, result.unknown, result.unexplained),
+            has_choice(lattice) or result.searched is not None, is_unaligned,
         )  # fmt: skip
 
     def _process_alternatives(
@@ -125,12 +131,26 @@ class Pipeline:
         return Decoded(texts, choice, count_lines(reference, texts, self.normalize))
 
 
+def with_rivals(lattice: Lattice) -> Lattice:
+    """A greedy path gets the other likely spellings, for outputs that need more than one path."""
+    if lattice.payload.posteriors is None:
+        return lattice
+    from rescorer.engine.ctc.search import unguided
+
+    return unguided(lattice)
+
+
+def _work(lattice: Lattice) -> int:
+    posteriors = lattice.payload.posteriors
+    return lattice.num_arcs + (0 if posteriors is None else _ARCS_A_FRAME * len(posteriors.values))
+
+
 def _batches(items: Iterable[Numbered]) -> Iterator[list[Numbered]]:
     batch: list[Numbered] = []
     arcs = 0
     for archive, item in items:
         batch.append((archive, item))
-        arcs += item.num_arcs if isinstance(item, Lattice) else 0
+        arcs += _work(item) if isinstance(item, Lattice) else 0
         if arcs >= _BATCH_ARCS or len(batch) >= _BATCH_LATTICES:
             yield batch
             batch, arcs = [], 0

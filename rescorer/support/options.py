@@ -89,10 +89,14 @@ OPTIONS = {
     "oracle": Option("", "Also give the oracle, and WER on T+ and T-."),
     # Decoding
     "lmwt": Option(
-        "VALUES", "LM weights. Default: 7:17, or 0:1:0.05 for end-to-end lists.", _NUMBERS
+        "VALUES",
+        "LM weights. Default: 7:17; 0:1:0.05 for end-to-end lists; 0.2:2:0.1 for posteriors.",
+        _NUMBERS,
     ),
     "wip": Option(
-        "VALUES", "Word penalties. Default: 0,0.5,1, or -8:4 for end-to-end lists.", _NUMBERS
+        "VALUES",
+        "Word penalties. Default: 0,0.5,1; -8:4 for end-to-end lists; -3:3:0.5 for posteriors.",
+        _NUMBERS,
     ),
     "weight": Option("NAME=VALUES", "Weights to try for an extra cost."),
     "weights_from": Option(
@@ -112,9 +116,18 @@ OPTIONS = {
     ),
     "old_lm": Option(
         "FILE|graph|none",
-        "The first pass's G.fst or ARPA file; graph drops the whole graph cost; none keeps it.",
+        "The first pass's G.fst or ARPA file; graph drops the whole graph cost; none keeps it. "
+        "For posteriors: an n-gram model to guide the search, if --lm cannot.",
     ),
     "oov_penalty": Option("COST", "Added for each word that the model lacks.", bounds=(-1e6, 1e6)),
+    "blank_penalty": Option(
+        "COST",
+        "For posteriors: added to the blank in each frame, against deletions. Default: 0.",
+        bounds=(-100, 100),
+    ),
+    "beam_width": Option(
+        "N", "For posteriors: hypotheses that the search keeps. Default: 128.", bounds=(1, 1e6)
+    ),
     "paths": Option(
         "N", "Paths of each utterance that a whole-sentence model scores.", bounds=(1, 1e6)
     ),
@@ -184,7 +197,7 @@ def check_options(options: Mapping[str, Option], given: Mapping[str, Any]) -> No
             raise usage_error(
                 f"--language is {value!r}. Give a two-letter code, such as en, de, tr or pt-BR."
             )
-        if name == "nbest":
+        if name in ("nbest", "beam_width"):
             check_whole(name, value)
 
 

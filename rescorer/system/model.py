@@ -23,6 +23,7 @@ from rescorer.text.vocabulary import Vocabulary
 
 # The columns whose trained parts have a field of their own in the file.
 OWN_FIELDS = {"distant": "distant", "retrieved ratio": "documents"}
+SEARCH_SETTINGS = ("lmwt", "wip", "blank_penalty", "oov_penalty")
 
 
 @storable("system")
@@ -56,6 +57,10 @@ class System(BaseModel):
     style: Mapping[str, str] = field(default_factory=dict, metadata={OPTIONAL: True})
     # The kind of input that it was tuned on, where its weights do not show that.
     tuned_on: str = field(default="", metadata={OPTIONAL: True})
+    # For posteriors: the search's tuned settings, and the recogniser's labels and frame shift.
+    search: Mapping[str, float] = field(default_factory=dict, metadata={OPTIONAL: True})
+    labels: Sequence[str] = field(default=(), repr=False, metadata={OPTIONAL: True})
+    frame_shift: float = field(default=0.0, metadata={OPTIONAL: True})
 
     def __post_init__(self) -> None:
         self.vocabulary: Vocabulary = self.general.ngrams.vocabulary
@@ -81,10 +86,14 @@ class System(BaseModel):
                 raise ValueError("a weight is for a column that the system does not have")
         lmwt, wip = self.first_pass
         divisors = np.array([self.guide_lmwt, self.lmwt, lmwt], float)
-        numbers = np.array([*divisors, self.wip, self.sharpness, wip], float)
+        numbers = np.array([*divisors, self.wip, self.sharpness, wip, *self.search.values()], float)
         too_small = (divisors != 0) & (divisors < 1e-6)
         if too_small.any() or not (np.abs(numbers) < 1e6).all() or self.paths < 1:
             raise ValueError("a weight is out of range")
+        if not self.search.keys() <= set(SEARCH_SETTINGS) or self.search.get("lmwt", 0) < 0:
+            raise ValueError("a setting of the search is unknown or out of range")
+        if not 0 <= self.frame_shift <= 10:
+            raise ValueError("the frame shift is out of range")
         if self.tuned_on and self.tuned_on not in DESCRIPTIONS:
             raise ValueError("the kind of input is unknown")
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rescorer.engine.binding import SKIP, Binder
+from rescorer.engine.ctc.search import Settings
 from rescorer.engine.rescoring import (
     OldModel,
     OldModelRemover,
@@ -33,6 +34,7 @@ from rescorer.system.histories import distinct_rows, split_by_history
 from rescorer.system.input_kinds import DESCRIPTIONS, kind_of
 from rescorer.system.model import System
 from rescorer.system.parts import HISTORY
+from rescorer.system.posteriors import SystemSearch
 from rescorer.system.ranks import rank_columns
 from rescorer.system.recording import ExpectedCounts
 from rescorer.system.sentence_scores import spread_sentence_scores
@@ -43,6 +45,7 @@ from rescorer.text.view import View
 from rescorer.text.vocabulary import END, UNKNOWN
 
 _INPUT_ARCS, _EXPANDED_ARCS, _KEPT_ARCS = 20_000, 400_000, 8_000
+_SECONDS = 30
 _BEAM = 10.0  # under the guide's weights
 _LEAST_POSTERIOR = 1e-3
 _LARGEST_SCORE = 20.0  # of an added model, or of its ratio: a boost has no bound, nor has a refusal
@@ -74,8 +77,10 @@ class SystemRescorer(Rescoring):
         neural: Any = None,
         oov_penalty: float = 0.0,
         pieces: Marks = (),
+        search: Mapping[str, Any] | None = None,
     ) -> None:
-        """`domains` is each utterance's domain, or the one domain of all."""
+        """`domains` is each utterance's domain, or the one domain of all. `search` overrules the
+        system's settings for the search over posteriors."""
         if isinstance(domains, str) and domains not in system.domains:
             names = ", ".join(system.domains)
             raise usage_error(f"The system has no domain {domains!r}. Choose one of: {names}.")
@@ -98,6 +103,8 @@ class SystemRescorer(Rescoring):
         for added in self._added:
             own = None if style is None else view_of(added.model, case, style.language)
             added.viewer = Viewer(added.model.vocabulary, own, (), pools=False)
+        self.search = SystemSearch(system, case, search or {})
+        self._is_greedy = is_first_pass and bool(system.search)
         self._may_warn = style is None
         self._overrules_ranks = not (system.has_ranks or is_first_pass)
         self._warned: dict[str, object] = {}
@@ -109,7 +116,7 @@ class SystemRescorer(Rescoring):
     ) -> None:
         def count(lattice: Lattice) -> tuple[str, ExpectedCounts, list[str]]:
             with suppress(LatticeError):  # it fails when its turn comes
-                lattice = self.viewer.as_hypotheses(lattice)
+                lattice = self.viewer.as_hypotheses(self.searched(lattice))
             words = lattice.words_of(best_path(lattice, self._first_pass))
             return lattice.key, self._expected_counts(lattice), words
 
@@ -128,10 +135,19 @@ class SystemRescorer(Rescoring):
             recording: ExpectedCounts.total(parts) for recording, parts in counts.items()
         }
 
+    def searched(self, lattice: Lattice, settings: Settings | None = None) -> Lattice:
+        """The lattice of posteriors. Any other stays as it is."""
+        if lattice.payload.posteriors is None or self._is_greedy:
+            return lattice
+        return self.search(lattice, self._context(lattice, ())[0], settings)
+
     def _expected_counts(self, lattice: Lattice) -> ExpectedCounts:
-        lattice = self.viewer.view(prune(lattice, self._first_pass, 6.0, _KEPT_ARCS)).lattice
+        room = _room(lattice)
+        lattice = self.viewer.view(prune(lattice, self._first_pass, 6.0, room * _KEPT_ARCS)).lattice
         labels = self._bind(lattice.vocabulary).labels(lattice)
-        lattice, rows, _ = split_by_history(lattice, labels, 1, self._first_pass, _EXPANDED_ARCS)
+        lattice, rows, _ = split_by_history(
+            lattice, labels, 1, self._first_pass, room * _EXPANDED_ARCS
+        )
         posterior = posteriors(lattice, self._first_pass)
         keep = (rows[:, 1] > UNKNOWN) & (posterior > _LEAST_POSTERIOR)
         return ExpectedCounts.of(rows[keep, 0], rows[keep, 1], posterior[keep])
@@ -175,7 +191,9 @@ class SystemRescorer(Rescoring):
         if self._may_warn and lattice.costs == "score":
             self._warn_of_style(lattice)
         name, counts, earlier = self._context(lattice, earlier)
-        narrowed = prune(lattice, self._first_pass, max_arcs=_INPUT_ARCS)
+        heard, lattice = lattice, self.searched(lattice)
+        room = _room(lattice)
+        narrowed = prune(lattice, self._first_pass, max_arcs=room * _INPUT_ARCS)
         given = {**narrowed.extras, "graph": narrowed.graph}
         if system.has_ranks:  # before pooling, which changes the scores
             given |= rank_columns(narrowed)
@@ -188,9 +206,11 @@ class SystemRescorer(Rescoring):
         viewed = self.viewer.view(scored)
         scored = viewed.lattice
         binding = self._bind(scored.vocabulary)
-        counted = lattice if scored.vocabulary is lattice.vocabulary else scored
+        counted = (lattice if scored.vocabulary is lattice.vocabulary else scored).word
+        if heard is not lattice:  # a search tries many spellings that are no words
+            counted = scored.word[best_path(scored, self._first_pass)]
         split, rows, merged = split_by_history(
-            scored, binding.labels(scored), HISTORY, self._first_pass, _EXPANDED_ARCS
+            scored, binding.labels(scored), HISTORY, self._first_pass, room * _EXPANDED_ARCS
         )
 
         # Arcs without a word take the last row, which is all zeros.
@@ -212,7 +232,7 @@ class SystemRescorer(Rescoring):
         guided = replace(split, graph=graph, extras=carried)
 
         weights = Weights(system.guide_lmwt)
-        kept = guided if guided.is_list else prune(guided, weights, _BEAM, _KEPT_ARCS)
+        kept = guided if guided.is_list else prune(guided, weights, _BEAM, room * _KEPT_ARCS)
         kept = viewed.restore(kept)
         columns: dict[str, Any] = dict(kept.extras)
         row, previous = columns.pop("row"), columns.pop("previous")
@@ -226,9 +246,10 @@ class SystemRescorer(Rescoring):
         return Rescored(
             replace(kept, extras=columns),
             merged or is_cut or removed.approximate or narrowed is not lattice,
-            int(np.count_nonzero(counted.word)),
-            int(np.count_nonzero(binding.unknown[counted.word])),
+            int(np.count_nonzero(counted)),
+            int(np.count_nonzero(binding.unknown[counted])),
             removed.unexplained,
+            None if heard is lattice else lattice,
         )
 
     def _warn_of_kind(self, lattice: Lattice) -> None:
@@ -295,6 +316,11 @@ class SystemRescorer(Rescoring):
             + np.float32(self.oov_penalty) * result.extras["unknown"]
         )
         return replace(scored, lattice=replace(result, graph=graph, extras=extras))
+
+
+def _room(lattice: Lattice) -> int:
+    """The limits on arcs are for a sentence, and posteriors may be those of a whole recording."""
+    return 1 + int(lattice.seconds // _SECONDS) if lattice.costs == "ctc" else 1
 
 
 class _Gathered(dict[str, Array]):

@@ -29,9 +29,9 @@ class Settings:
     wip: float = 0.0
     blank_penalty: float = 0.0
     oov_penalty: float = 0.0
-    width: int = 200  # hypotheses that a frame keeps
-    beam: float = 24.0
-    label_beam: float = 16.0  # behind a frame's best label
+    width: int = 128  # hypotheses that a frame keeps
+    beam: float = 18.0
+    label_beam: float = 14.0  # behind a frame's best label
     lattice_beam: float = 12.0
     scores_boundaries: bool = True  # whether the model sees <s> and </s>
 
@@ -99,12 +99,11 @@ def _no_guide(labels: Labels) -> Guide:
     return Guide.of(None, labels, "keep")
 
 
-def with_rivals(greedy: Lattice) -> Lattice:
-    """The lattice of a search with no model, whose best path is the greedy one. Any lattice that
-    has no posteriors stays as it is."""
+def unguided(greedy: Lattice) -> Lattice:
+    """The lattice of a search with no model, whose best path is the greedy one. It keeps the
+    posteriors, so that a model can still search them."""
     posteriors = greedy.payload.posteriors
-    if posteriors is None:
-        return greedy
+    assert posteriors is not None
     blocks = map(_without_ties, posteriors.blocks())
     guide = _no_guide(posteriors.labels)
     found = _search(greedy.key, blocks, posteriors.frame_shift, guide, _UNGUIDED)

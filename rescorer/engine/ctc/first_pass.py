@@ -1,0 +1,78 @@
+"""Chooses the model that guides the search, for any model that is to be put on."""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from rescorer.engine.ctc.guide import Guide
+from rescorer.engine.ctc.search import Settings, search
+from rescorer.engine.weights import Weights
+from rescorer.lattice import Lattice
+from rescorer.lm.base import BaseModel, WordModel
+from rescorer.lm.boosted import Boosted
+from rescorer.lm.composite import Composite
+from rescorer.lm.grammar import Grammar
+from rescorer.support.errors import log
+from rescorer.text.labels import Labels
+
+
+def can_guide(model: BaseModel) -> bool:
+    """A composite could, but in Python, and far more slowly than its merged form does."""
+    if isinstance(model, Boosted):
+        model = model.background
+    if not isinstance(model, WordModel) or isinstance(model, Composite):
+        return False
+    return model.vocabulary is not None and not (model.unbounded or model.is_contextual)
+
+
+def _stand_in(model: BaseModel, given: Grammar | None) -> Any:
+    """The nearest model that can guide, if there is any."""
+    if can_guide(model):
+        return model
+    if isinstance(model, Boosted):
+        background = _stand_in(model.background, given)
+        return background and Boosted(background, model.phrases, model.weights)
+    if given is not None:
+        return given
+    parts = [part.model for part in model.parts] if isinstance(model, Composite) else []
+    if not any(part.is_foreign for part in parts):
+        return model.to_ngram()
+    return next(filter(can_guide, parts), None)
+
+
+class FirstPass:
+    """Turns posteriors into lattices. Threads may share it."""
+
+    def __init__(
+        self,
+        model: BaseModel,
+        old: object,
+        case: str,
+        language: str,
+        settings: Mapping[str, Any],
+    ) -> None:
+        """`old` is `--old-lm`, and `settings` are those that differ from the usual."""
+        self._model = _stand_in(model, old if isinstance(old, Grammar) else None)
+        self.is_final = self._model is model  # whether the lattices need no rescoring
+        self._case, self._language, self._settings = case, language, Settings(**settings)
+        self._guides: dict[Labels, Guide] = {}
+        self._lock = threading.Lock()
+        if self._model is None:
+            self._settings = replace(self._settings, oov_penalty=0)
+            log.warning(
+                "%s cannot guide the search, so it only chooses among the likeliest spellings, "
+                "which gains little. Give an n-gram model as --old-lm to guide it.", model.name,
+            )  # fmt: skip
+        elif self.is_final and isinstance(old, Grammar):
+            log.info("--old-lm has no effect on posteriors, since --lm guides the search itself.")
+
+    def __call__(self, greedy: Lattice, weights: Weights) -> Lattice:
+        posteriors = greedy.payload.posteriors
+        assert posteriors is not None
+        with self._lock:
+            if (labels := posteriors.labels) not in self._guides:
+                self._guides[labels] = Guide.of(self._model, labels, self._case, self._language)
+        lmwt = 0 if self._model is None else weights.lmwt
+        settings = replace(self._settings, lmwt=lmwt, wip=weights.wip)
+        return search(greedy.key, posteriors, self._guides[labels], settings)

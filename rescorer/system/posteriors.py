@@ -1,0 +1,81 @@
+"""A system's first pass over posteriors, which its n-gram models guide."""
+
+import math
+import threading
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rescorer import _core
+from rescorer.engine.ctc.guide import Guide
+from rescorer.engine.ctc.search import Settings, search
+from rescorer.lattice import Lattice
+from rescorer.lm.base import WordModel
+from rescorer.lm.boosted import Boosted
+from rescorer.lm.ngram import NgramModel
+from rescorer.support.arrays import Array, Floats, Longs
+from rescorer.system.model import System
+from rescorer.text.labels import Labels
+
+# Even shares are never more than ln 2 a word from the best, and the columns settle the rest.
+_DOMAIN_SHARE = 0.5
+
+
+class _Interpolated(WordModel):
+    """Two n-gram models over one vocabulary, mixed in the core. Merging would copy both."""
+
+    def __init__(self, general: NgramModel, domain: NgramModel) -> None:
+        self._general, self._domain, self.vocabulary = general, domain, general.vocabulary
+        self.native: _core.NativeModel = _core.Interpolation(
+            general.native, domain.native, _DOMAIN_SHARE
+        )
+
+    @cached_property
+    def unigrams(self) -> Floats:
+        general = self._general.unigrams + math.log(1 - _DOMAIN_SHARE)
+        return np.logaddexp(general, self._domain.unigrams + math.log(_DOMAIN_SHARE))
+
+    def start(self) -> int:
+        return self.native.scorer().start()
+
+    def advance(self, states: Array, words: Array) -> tuple[Longs, Floats]:
+        return self.native.scorer().advance(states, words)
+
+
+class SystemSearch:
+    """Threads may share it."""
+
+    def __init__(self, system: System, case: str, changes: Mapping[str, Any]) -> None:
+        """`changes` overrule the settings that the system was tuned with."""
+        self._system, self._case = system, case
+        self.settings = replace(Settings(**system.search), **changes)  # type: ignore[arg-type]
+        self._guides: dict[tuple[Labels, str | None], Guide] = {}
+        self._lock = threading.Lock()
+
+    def __call__(
+        self, greedy: Lattice, domain: str | None, settings: Settings | None = None
+    ) -> Lattice:
+        posteriors = greedy.payload.posteriors
+        assert posteriors is not None
+        with self._lock:
+            if (key := (posteriors.labels, domain)) not in self._guides:
+                style = self._system.written
+                language = style.language if style else "en"
+                self._guides[key] = Guide.of(self._model(domain), key[0], self._case, language)
+        return search(greedy.key, posteriors, self._guides[key], settings or self.settings)
+
+    def _model(self, domain: str | None) -> WordModel:
+        system = self._system
+        model: WordModel = system.general.ngrams
+        if domain is not None:
+            model = _Interpolated(system.general.ngrams, system.domains[domain].ngrams)
+        phrases = {
+            tuple(phrase): weight
+            for added in system.models
+            if isinstance(added, Boosted)
+            for phrase, weight in zip(added.phrases, added.weights, strict=True)
+        }
+        return Boosted.of(model, phrases) if phrases else model
