@@ -1,7 +1,6 @@
 """A system's first pass over posteriors, which its n-gram models guide."""
 
 import math
-import threading
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rescorer import _core
-from rescorer.engine.ctc.guide import Guide
+from rescorer.engine.ctc.guide import Guides
 from rescorer.engine.ctc.search import Settings, search
 from rescorer.lattice import Lattice
 from rescorer.lm.base import WordModel
@@ -18,7 +17,6 @@ from rescorer.lm.boosted import Boosted
 from rescorer.lm.ngram import NgramModel
 from rescorer.support.arrays import Array, Floats, Longs
 from rescorer.system.model import System
-from rescorer.text.labels import Labels
 
 # Even shares are never more than ln 2 a word from the best, and the columns settle the rest.
 _DOMAIN_SHARE = 0.5
@@ -50,22 +48,19 @@ class SystemSearch:
 
     def __init__(self, system: System, case: str, changes: Mapping[str, Any]) -> None:
         """`changes` overrule the settings that the system was tuned with."""
-        self._system, self._case = system, case
+        self._system = system
         self.settings = replace(Settings(**system.search), **changes)  # type: ignore[arg-type]
-        self._guides: dict[tuple[Labels, str | None], Guide] = {}
-        self._lock = threading.Lock()
+        self._guides = Guides(
+            self._model, case, system.written.language if system.written else "en"
+        )
 
     def __call__(
         self, greedy: Lattice, domain: str | None, settings: Settings | None = None
     ) -> Lattice:
         posteriors = greedy.payload.posteriors
         assert posteriors is not None
-        with self._lock:
-            if (key := (posteriors.labels, domain)) not in self._guides:
-                style = self._system.written
-                language = style.language if style else "en"
-                self._guides[key] = Guide.of(self._model(domain), key[0], self._case, language)
-        return search(greedy.key, posteriors, self._guides[key], settings or self.settings)
+        guide = self._guides(greedy.key, posteriors.labels, domain)
+        return search(greedy.key, posteriors, guide, settings or self.settings)
 
     def _model(self, domain: str | None) -> WordModel:
         system = self._system

@@ -78,20 +78,23 @@ class Keys:
         self._keeps_marks = bool(_MARKS.search("".join(letters))) and (
             punctuation_of(shares_in(words)) == "attached"
         )
-        known = "".join(sorted(set(self("".join(labels))) - {" "}))
-        self._foreign = None if _RAW_BYTE.search(known) else f"[^\n{re.escape(known)}]"
+        # Labels may spell é as e and an accent, but those that spell in bytes know only one form.
+        self._has_bytes = bool(_RAW_BYTE.search("".join(labels)))
+        self._known = "".join(sorted(set(self("".join(labels))) - {" "}))
 
     def __call__(self, text: str) -> str:
         """The text may be many words, one a line."""
         text = text if self._keeps_case else caseless(text, self._language)
         text = text if self._keeps_marks else _MARKS.sub("", text)
-        return text if text.isascii() else unicodedata.normalize("NFD", text.replace("’", "'"))
+        if text.isascii() or self._has_bytes:
+            return text
+        return unicodedata.normalize("NFD", text.replace("’", "'"))
 
     def of_words(self, lines: str) -> bytes:
         """The key of each line. It is empty for a word that the labels cannot spell."""
         keys = self(lines)
-        if self._foreign is not None:
-            keys = re.sub(f"(?m)^.*?{self._foreign}.*", "", keys)
+        if not self._has_bytes:
+            keys = re.sub(f"(?m)^.*?[^\n{re.escape(self._known)}].*", "", keys)
         return encode(keys)
 
 

@@ -1,11 +1,10 @@
 """Chooses the model that guides the search, for any model that is to be put on."""
 
-import threading
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from rescorer.engine.ctc.guide import Guide
+from rescorer.engine.ctc.guide import Guides
 from rescorer.engine.ctc.search import Settings, search
 from rescorer.engine.weights import Weights
 from rescorer.lattice import Lattice
@@ -14,7 +13,6 @@ from rescorer.lm.boosted import Boosted
 from rescorer.lm.composite import Composite
 from rescorer.lm.grammar import Grammar
 from rescorer.support.errors import log
-from rescorer.text.labels import Labels
 
 
 def can_guide(model: BaseModel) -> bool:
@@ -55,9 +53,8 @@ class FirstPass:
         """`old` is `--old-lm`, and `settings` are those that differ from the usual."""
         self._model = _stand_in(model, old if isinstance(old, Grammar) else None)
         self.is_final = self._model is model  # whether the lattices need no rescoring
-        self._case, self._language, self._settings = case, language, Settings(**settings)
-        self._guides: dict[Labels, Guide] = {}
-        self._lock = threading.Lock()
+        self._settings = Settings(**settings)
+        self._guides = Guides(lambda _: self._model, case, language)
         if self._model is None:
             self._settings = replace(self._settings, oov_penalty=0)
             log.warning(
@@ -70,9 +67,6 @@ class FirstPass:
     def __call__(self, greedy: Lattice, weights: Weights) -> Lattice:
         posteriors = greedy.payload.posteriors
         assert posteriors is not None
-        with self._lock:
-            if (labels := posteriors.labels) not in self._guides:
-                self._guides[labels] = Guide.of(self._model, labels, self._case, self._language)
         lmwt = 0 if self._model is None else weights.lmwt
         settings = replace(self._settings, lmwt=lmwt, wip=weights.wip)
-        return search(greedy.key, posteriors, self._guides[labels], settings)
+        return search(greedy.key, posteriors, self._guides(greedy.key, posteriors.labels), settings)

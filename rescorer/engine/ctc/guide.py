@@ -1,6 +1,7 @@
 """A model, made ready to guide the search over one recogniser's labels."""
 
-from collections.abc import Mapping, Sequence
+import threading
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
@@ -14,7 +15,7 @@ from rescorer.lm.boosted import Boosted
 from rescorer.lm.composite import Part
 from rescorer.lm.kenlm_model import KenlmModel
 from rescorer.support.arrays import Array, Floats, Ints, Mask, starts_of
-from rescorer.support.errors import log, usage_error
+from rescorer.support.errors import RescorerError, log, usage_error, with_flags
 from rescorer.text.labels import Labels
 from rescorer.text.search_keys import Keys, segments_of
 from rescorer.text.vocabulary import UNKNOWN_SPELLINGS, Vocabulary, decode, encode
@@ -92,6 +93,28 @@ class Guide:
         lines = b"".join(key + b"\n" for key in by_key)
         tree = self.tree.with_bonuses(lines, values, values.clip(max=_MOST_CREDIT))
         return replace(self, tree=tree)
+
+
+class Guides:
+    """Makes each guide once, when an utterance first needs it. Threads may share it."""
+
+    def __init__(
+        self, model_of: Callable[[str | None], WordModel | None], case: str, language: str
+    ) -> None:
+        """`model_of` gives the model for a domain."""
+        self._model_of, self._case, self._language = model_of, case, language
+        self._made: dict[tuple[Labels, str | None], Guide] = {}
+        self._lock = threading.Lock()
+
+    def __call__(self, key: str, labels: Labels, domain: str | None = None) -> Guide:
+        with self._lock:
+            if (labels, domain) not in self._made:
+                model = self._model_of(domain)
+                try:
+                    self._made[labels, domain] = Guide.of(model, labels, self._case, self._language)
+                except RescorerError as error:
+                    raise usage_error(with_flags(error), f"Utterance {key}: ") from None
+            return self._made[labels, domain]
 
 
 def _alphabet(labels: Labels, keys: Keys) -> _core.Alphabet:
