@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from rescorer.api.auto import auto as auto
     from rescorer.api.compare import compare as compare
     from rescorer.api.convert import convert as convert
+    from rescorer.api.ctcdecoder.decoder import BeamSearchDecoderCTC as BeamSearchDecoderCTC
+    from rescorer.api.ctcdecoder.decoder import build_ctcdecoder as build_ctcdecoder
     from rescorer.api.demo import demo as demo
     from rescorer.api.error_rates import align as align
     from rescorer.api.error_rates import wer as wer
@@ -44,6 +46,7 @@ if TYPE_CHECKING:
 # Each is imported on first use, so that `rescorer --help` need not wait for NumPy.
 _HOMES = {
     "AutoResult": "experiment.results",
+    "BeamSearchDecoderCTC": "api.ctcdecoder.decoder",
     "Comparison": "evaluate.significance",
     "ErrorRate": "evaluate.error_rate",
     "Hypothesis": "engine.hypotheses",
@@ -61,6 +64,7 @@ _HOMES = {
     "adapt": "api.adapt",
     "align": "api.error_rates",
     "auto": "api.auto",
+    "build_ctcdecoder": "api.ctcdecoder.decoder",
     "compare": "api.compare",
     "convert": "api.convert",
     "demo": "api.demo",

@@ -1,0 +1,1 @@
+"""pyctcdecode's interface, on our search. docs/pyctcdecode.md lists the differences."""
