@@ -27,6 +27,7 @@ from rescorer.formats.transcripts.detect import read_mapping, read_transcripts
 from rescorer.support.errors import RescorerError
 
 BINARY = {"fst", "PDF", "Word"}  # each is read whole
+BINARY |= {"npy", "npz", "safetensors", "kaldi-matrix", "kaldi-matrix-scp"}  # see posteriors/
 TEXT = "u1 café à 蜂\nu2\nu3 𠮷 b\n"
 
 

@@ -1,7 +1,6 @@
 """The files in which recognisers list their labels."""
 
 import json
-import operator
 import re
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -45,11 +44,11 @@ def in_id_order(pairs: Iterable[tuple[Any, Any]], origin: str) -> Names:
     if all(isinstance(b, str) and re.fullmatch(r"[0-9]{1,18}", str(a)) for a, b in pairs):
         pairs = [(name, int(number)) for number, name in pairs]
     for name, number in pairs:
-        is_whole = isinstance(number, int) or type(number).__name__.startswith(("int", "uint"))
-        if not (isinstance(name, str) and is_whole and number >= 0):
+        digits = re.fullmatch(r"([0-9]{1,18})(?:\.0)?", str(number))
+        if not (isinstance(name, str) and digits):
             cause = f"{name!r:.40} with {number!r:.40} is not a label with its id"
             raise input_error(origin, None, cause, _GIVE)
-        if by_id.setdefault(operator.index(number), name) != name:
+        if by_id.setdefault(number := int(digits[1]), name) != name:
             cause = f"{by_id[number]!r} and {name!r} both have the id {number}"
             raise input_error(origin, None, cause, "Give each label an id of its own")
     gaps = max(by_id, default=-1) + 1 - len(by_id)

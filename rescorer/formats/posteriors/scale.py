@@ -22,7 +22,9 @@ def scale_of(rows: Array) -> Scale:
             return "minus log probabilities"
         if not high <= _ROUNDING:
             return "logits"
-        natural, decimal = _miss(rows), _miss(rows * math.log(10))
+        if (natural := _miss(rows)) < _ROUNDING / 10:
+            return "log probabilities"
+        decimal = _miss(rows * math.log(10))
         # Sharp logits whose best is 0 add up to nearly 1 in any base, so that is no evidence.
         doubt = 1 - 10 ** rows.max(1).min()
         if decimal < min(_ROUNDING, natural / 4, doubt / 4):

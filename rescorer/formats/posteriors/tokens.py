@@ -89,13 +89,17 @@ def _is_hub_name(name: str) -> bool:
 
 
 def _download(name: str) -> str:
-    """Only the labels and the settings. Returns their folder in the hub's cache."""
-    hub = import_extra("huggingface_hub", "hub")
+    """Only the labels and the settings. Returns the file of labels, in the hub's cache."""
+    hub, errors = (import_extra(f"huggingface_hub{part}", "hub") for part in ("", ".utils"))
+    is_offline = False
 
     def fetch(file: str) -> str | None:
-        with suppress(hub.utils.EntryNotFoundError):  # offline, that is also what is not cached
-            return hub.hf_hub_download(name, file)
-        return None
+        nonlocal is_offline
+        try:
+            return hub.hf_hub_download(name, file, local_files_only=is_offline)
+        except errors.EntryNotFoundError as error:
+            is_offline |= isinstance(error, errors.LocalEntryNotFoundError)  # wait only once
+            return None
 
     remedy = "Check the name and the connection, or give the file of labels as --tokens"
     try:

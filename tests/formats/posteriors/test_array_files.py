@@ -19,6 +19,7 @@ from support.posteriors import LETTERS, literal_greedy, log_softmax, spelling, t
 
 import rescorer
 from rescorer import RescorerError
+from rescorer.files.input import Input
 from rescorer.formats.posteriors import stored
 from rescorer.run.inputs import Reading
 
@@ -269,14 +270,22 @@ def test_info_says_what_was_found(folder, cli):
 @pytest.mark.parametrize("output", ["out", "out.lattices"])
 def test_convert_writes_slf_where_the_name_does_not_choose(output, folder):
     assert rescorer.convert(WRITERS["npz"](folder), output, tokens=LETTERS)["format"] == "slf"
-    before = {each.key: each for each in rescorer.read_lattices("a.npz", tokens=LETTERS)}
-    for after in rescorer.read_lattices(output):
-        words = [
-            [(a.word, round(a.start, 3)) for a in each.arcs() if a.word]
-            for each in (after, before.pop(after.key))
-        ]
-        assert words[0] == words[1]
-    assert not before
+    assert texts_of(output, tokens=None) == TEXTS
+    facts = rescorer.info(output)
+    assert (facts["format"], facts["seconds"]) == ("slf", 1.2)
+
+
+@pytest.mark.parametrize("kind", ["npz", "safetensors", "ark", "bare text ark", "scp"])
+def test_where_a_chunk_ends_does_not_matter(kind, folder, monkeypatch):
+    name = gzipped(WRITERS[kind])(folder)
+    monkeypatch.setattr(stored, "CHUNK_BYTES", 7)
+    whole = Input.chunks
+    monkeypatch.setattr(
+        Input,
+        "chunks",
+        lambda file: (c[i : i + 7] for c in whole(file) for i in range(0, len(c), 7)),
+    )
+    assert texts_of(name) == TEXTS
 
 
 def test_no_output_replaces_the_labels(folder, cli):

@@ -4,7 +4,7 @@ import json
 import sys
 from types import SimpleNamespace
 
-import huggingface_hub
+import huggingface_hub.utils
 import numpy as np
 import pytest
 import sentencepiece
@@ -37,6 +37,7 @@ def put(folder, name, content):
     [
         (VOCABULARY, NAMES),
         (list(NAMES), NAMES),
+        ({"a": "1", "b": 0.0}, ("b", "a")),
         ({"eng": VOCABULARY}, NAMES),
         ({str(number): name for name, number in VOCABULARY.items()}, NAMES),
         ({"a": 1, "b": 2}, ("<blank>", "a", "b")),
@@ -191,7 +192,7 @@ def test_only_small_files_are_asked_of_the_hub(folder, monkeypatch):
     model_folder(folder, conv_stride=[640])
     asked = []
 
-    def download(name, file):
+    def download(name, file, local_files_only):
         asked.append(file)
         if name != "team/model":
             raise OSError("no such model")
