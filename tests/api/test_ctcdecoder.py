@@ -125,6 +125,12 @@ def test_a_beam_is_a_plain_tuple_with_each_words_frames(arpa):
     assert type(beam) is tuple and json.dumps(beam[2:]) and len(beam) == 5
 
 
+def test_logits_may_be_rounded_or_be_probabilities(arpa):
+    decoder = build_ctcdecoder(LABELS, arpa)
+    for logits in (THE_BAT.round().astype(int), np.exp(THE_BAT), THE_BAT.astype(np.float16) + 3):
+        assert decoder.decode(logits) == "the cat"
+
+
 def test_weights_can_be_changed(arpa):
     decoder = build_ctcdecoder(LABELS, arpa)
     assert decoder.decode(THE_BAT) == "the cat"
@@ -148,8 +154,11 @@ def test_the_pruning_arguments_narrow_the_search(arpa):
 
 def test_the_offset_and_the_unigrams_say_what_is_unknown(arpa, caplog):
     logits = heard("the ", {"r": 0.999, "c": 0.001}, "at")
-    assert build_ctcdecoder(LABELS, arpa, unk_score_offset=-30.0).decode(logits) == "the cat"
+    assert build_ctcdecoder(LABELS, arpa).decode(logits) == "the cat"
     assert build_ctcdecoder(LABELS, arpa, unk_score_offset=0.0).decode(logits) == "the rat"
+    sure = heard("the ", {"r": 1, "c": 1e-7}, "at")
+    for offset, text in ((-10.0, "the rat"), (-40.0, "the cat")):
+        assert build_ctcdecoder(LABELS, arpa, unk_score_offset=offset).decode(sure, **WIDE) == text
     for unigrams in (["the", "bat"], {"THE", "BAT"}):
         assert build_ctcdecoder(LABELS, arpa, unigrams).decode(THE_BAT) == "the bat"
     assert not caplog.text
@@ -166,6 +175,11 @@ def test_hotwords_may_be_new_to_the_model(arpa, kind):
     assert decoder.decode(logits, hotwords=iter([" rolled  oat ", ""])) == "the oat"
     assert decoder.decode(logits, hotwords=["oat"], hotword_weight=0.5) == "the cat"
     assert decoder.decode(logits, hotwords=["oats", "o"]) == decoder.decode(logits) == "the cat"
+
+
+def test_a_hotword_does_no_harm_in_a_narrow_beam():
+    logits = heard("the cat", {" ": 0.9, ".": 0.1}, {"s": 0.9, "c": 0.1}, "un")
+    assert build_ctcdecoder(LABELS).decode(logits, 100, -3, hotwords=["cat"]) == "the cat sun"
 
 
 def test_a_state_carries_the_history_to_the_next_call(arpa):

@@ -25,7 +25,9 @@ UNIT = "µs/frame"
 
 def python_with(module: str) -> str | None:
     """The first Python on PATH that can import a peer. If there is none, says so."""
-    found = (shutil.which(name, path=at) for at in os.get_exec_path() for name in ("python3", "python"))
+    found = (
+        shutil.which(name, path=at) for at in os.get_exec_path() for name in ("python3", "python")
+    )
     for python in dict.fromkeys(filter(None, found)):
         if not subprocess.run([python, "-c", f"import {module}"], capture_output=True).returncode:
             return python
@@ -96,7 +98,9 @@ def ctc_search(bench: Bench) -> Iterator[Row]:
             (folder / "dev.json").write_text(dev.out)
             for number, part in enumerate(PARTS):
                 ours = search(domain, part, domain.saved, [dev.json["lmwt"], dev.json["wip"]])
-                rescore(domain, part, "--weights-from", folder / "dev.json", "--hyp", folder / "hyp")
+                rescore(
+                    domain, part, "--weights-from", folder / "dev.json", "--hyp", folder / "hyp"
+                )
                 if ours["texts"] != read_table((folder / "hyp").read_text()):
                     raise JobError(f"on {name}/{part}, what was timed is not what `rescore` gives")
                 yield row("Search", domain, part, ours, "Flashlight", theirs and theirs[number], 5)

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 from rescorer.api.ctcdecoder.beams import Beam, WordFrames
 from rescorer.api.ctcdecoder.searchers import Request, Searcher, order_of
 from rescorer.api.ctcdecoder.shared_model import SharedModel, unload_all
@@ -232,6 +234,8 @@ class BeamSearchDecoderCTC:
         self, logits: Any, request: Request, prunes_history: bool = False, key: str = "0"
     ) -> list[Beam]:
         model, searcher = self._shared.load()
+        if isinstance(logits, np.ndarray) and logits.dtype.kind in "iu" and logits.ndim == 2:
+            logits = logits.astype(np.float32)  # rounded scores, as in pyctcdecode's own sample
         posteriors = posteriors_of(logits, self._tokens, key, "logits", FRAME_SHIFT, log.debug)
         found = searcher(key, posteriors, self._fusion, request)
         count = request.beam_width if request.wants_rivals else 1

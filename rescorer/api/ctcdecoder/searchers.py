@@ -1,5 +1,6 @@
 """From pyctcdecode's arguments to a lattice, for each kind of model."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -10,7 +11,7 @@ import numpy as np
 from rescorer.api.ctcdecoder.beams import Found
 from rescorer.engine.ctc.first_pass import can_guide
 from rescorer.engine.ctc.greedy import greedy_lattice
-from rescorer.engine.ctc.guide import Guide
+from rescorer.engine.ctc.guide import UNKNOWN_COST, Guide
 from rescorer.engine.ctc.search import Settings, search
 from rescorer.engine.weights import Weights
 from rescorer.formats.models.decoder_folder import Fusion
@@ -27,12 +28,13 @@ from rescorer.text.labels import Labels
 from rescorer.text.vocabulary import MARKERS, UNKNOWN
 
 _LEAST_ALPHA = 1e-3  # below this, beta / alpha would drown the model's costs in float32
-_WIDEST_BEAM = 200.0
+_WIDEST_BEAM, _MOST_ADVANCE = 200.0, 20.0
 _LEAST_KNOWN = 0.1  # the share of the unigrams
 
 # The look-ahead spends part of the beam. On the two dev sets, wider beams gain nothing.
 _BEAM_SCALE, _LABEL_BEAM_SCALE = 1.5, 2.0
-_USUAL = Fusion()
+_USUAL_OFFSET, _USUAL_PENALTY = Fusion().unk_score_offset, -4.0  # rare names need it low
+_MANY_WORDS = 10_000
 
 
 class Request(NamedTuple):
@@ -62,16 +64,20 @@ class Searcher:
         if self._model is not None and fusion.alpha >= _LEAST_ALPHA:
             weights = Weights(fusion.alpha, -fusion.beta / fusion.alpha)
             guide = self._guide(posteriors.labels, self._model)
-            penalty = _USUAL.unk_score_offset - fusion.unk_score_offset
+            size = len(self._words or self._model.vocabulary or ())
+            penalty = _unknown_penalty(fusion.unk_score_offset, size)
         else:
             weights = Weights(1, 0 if self._model is None else -fusion.beta)
             guide, penalty = self._guide(posteriors.labels, None), 0
         if request.hotwords:
             guide = self._favouring(guide, request.hotwords, request.hotword_weight / weights.lmwt)
         margin = min(-request.beam_prune_logp, _WIDEST_BEAM)
+        # The look-ahead pays a hotword in advance, which must not push its rivals out of the beam.
+        advance = min(request.hotword_weight, _MOST_ADVANCE) if request.hotwords else 0
+        beam = max(_BEAM_SCALE * margin, advance + margin / 2)
         settings = Settings(
             weights.lmwt, weights.wip, blank_penalty=0, oov_penalty=penalty,
-            width=request.beam_width, beam=_BEAM_SCALE * margin,
+            width=request.beam_width, beam=beam,
             label_beam=_LABEL_BEAM_SCALE * min(-request.token_min_logp, _WIDEST_BEAM),
             lattice_beam=margin if request.wants_rivals else 0,
             scores_boundaries=fusion.score_boundary,
@@ -90,6 +96,15 @@ class Searcher:
     @staticmethod
     def _with_hotwords(guide: Guide, hotwords: Sequence[str], bonus: float) -> Guide:
         return guide.with_bonuses(dict.fromkeys(hotwords, bonus))
+
+
+def _unknown_penalty(offset: float, words: int) -> float:
+    """At an offset of 0, a word pays for its spelling alone. Spelling that is learnt from few words
+    makes their misspellings cheap, and pyctcdecode's cost does not fall so."""
+    usual = _USUAL_PENALTY + 2 * math.log(max(_MANY_WORDS / max(words, 1), 1))
+    if offset < _USUAL_OFFSET:
+        return usual + _USUAL_OFFSET - offset
+    return (usual + UNKNOWN_COST) * min(offset, 0) / _USUAL_OFFSET - UNKNOWN_COST
 
 
 def _listed_words(model: WordModel | None, unigrams: Sequence[str]) -> Sequence[str] | None:
