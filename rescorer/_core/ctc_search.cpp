@@ -1,4 +1,6 @@
 // A beam search over CTC posteriors, through a tree of words. docs/ctc.md describes it.
+#include <utility>
+
 #include "ctc_lattice.h"
 #include "lookups.h"
 #include "word_tree.h"
@@ -131,7 +133,8 @@ class CtcSearch {
   struct Choice {
     int32_t label;
     float cost;
-    float least;  // that it adds, with the look-ahead of a word that it opens
+    float least;        // that it adds, with the look-ahead of a word that it opens
+    int32_t next = -1;  // the next letter that begins with the same byte
   };
 
   void advance(const float* log_prob) {
@@ -144,10 +147,7 @@ class CtcSearch {
     for (const Token& token : tokens_) {
       stay(token, kBlank, blank);
       if (token.label != kBlank) stay(token, token.label, -log_prob[token.label]);
-      for (const Choice& choice : letters_) {
-        if (token.score + choice.least > cutoff_) break;
-        emit(token, choice);
-      }
+      go_on(token);
       // The model may well ask less for the word than the look-ahead did.
       for (const Choice& choice : breaking_) {
         if (token.cost + choice.least > cutoff_) break;
@@ -159,6 +159,23 @@ class CtcSearch {
       for (const Paused& start : starts_) spell(start.token, start.segment, true);
     }
     prune();
+  }
+
+  // Within a word. Most tokens can afford no unknown word, and their nodes have few children.
+  void go_on(const Token& token) {
+    if (letters_.empty() || token.score + letters_[0].cost > cutoff_) return;
+    float unknown = token.cost + look_ahead({-1, token.prefix.spelling});
+    size_t tried = 0;
+    while (tried < letters_.size() && unknown + letters_[tried].cost <= cutoff_) {
+      emit(token, letters_[tried++]);
+    }
+    tree_.for_each_child(token.prefix, [&](uint8_t byte, float ahead) {
+      float score = token.cost + settings_.lmwt * (ahead + settings_.wip);
+      for (int32_t at = first_letter_[byte]; at >= 0; at = letters_[at].next) {
+        if (score + letters_[at].cost > cutoff_) break;
+        if (size_t(at) >= tried) emit(token, letters_[at]);
+      }
+    });
   }
 
   void choose_labels(const float* log_prob, float blank) {
@@ -185,10 +202,17 @@ class CtcSearch {
         for (uint8_t byte : alphabet_.keys[first]) prefix = tree_.extend(prefix, byte);
         choice.least += look_ahead(prefix);
       }
-      (size == 1 && alphabet_.breaks[first] == kNone ? letters_ : breaking_).push_back(choice);
+      bool is_letter =
+          size == 1 && alphabet_.breaks[first] == kNone && !alphabet_.keys[first].empty();
+      (is_letter ? letters_ : breaking_).push_back(choice);
     }
     std::sort(letters_.begin(), letters_.end(), cheaper);
     std::sort(breaking_.begin(), breaking_.end(), cheaper);
+    first_letter_.fill(-1);
+    for (auto at = int32_t(letters_.size()); at-- > 0;) {
+      uint8_t byte = alphabet_.keys[alphabet_.first[letters_[at].label]][0];
+      letters_[at].next = std::exchange(first_letter_[byte], at);
+    }
   }
 
   float look_ahead(Prefix prefix) const {
@@ -376,6 +400,7 @@ class CtcSearch {
   std::vector<Token> tokens_, next_;
   std::vector<Paused> endings_, starts_;
   std::vector<Choice> choices_, letters_, breaking_;
+  std::array<int32_t, 256> first_letter_;
   Numbering numbering_, ending_numbers_;
   Floats scores_;
 };

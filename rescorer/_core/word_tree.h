@@ -42,6 +42,15 @@ class WordTree {
     return prefix.node < 0 ? spelt : std::min(spelt, nodes_[prefix.node].look_ahead);
   }
 
+  // With each byte that some word goes on with, and the look-ahead of those words.
+  template <class Visit>
+  void for_each_child(Prefix prefix, Visit&& visit) const {
+    if (prefix.node < 0) return;
+    const Node& node = nodes_[prefix.node];
+    for (int32_t at = node.first; at < node.first + node.count; ++at)
+      visit(bytes_[at], nodes_[at].look_ahead);
+  }
+
   int32_t first_entry(Prefix prefix) const {
     return prefix.node < 0 ? -1 : nodes_[prefix.node].entry;
   }

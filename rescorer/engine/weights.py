@@ -21,7 +21,7 @@ _DEFAULTS: dict[Costs, tuple[str, str, tuple[float, float]]] = {
     "graph": ("7:17", "0,0.5,1", (10, 0)),
     "lm": ("7:17", "0,0.5,1", (10, 0)),
     "score": ("0:1:0.05", "-8:4", (0.3, -2)),
-    "ctc": ("0.2:2:0.1", "-3:3:0.5", (1, 0)),
+    "ctc": ("0.1:2:0.1", "-3:3:0.5", (1, 0)),
     "none": ("0", "0", (0, 0)),
 }
 
@@ -96,8 +96,12 @@ class Grid:
             Weights(scale, penalty, others, sharpness)
             for others, penalty, scale in itertools.product(itertools.product(*named), wips, lmwts)
         )
-        distance = [abs(p.lmwt - usual[0]) + abs(p.wip - usual[1]) for p in points]
-        return cls(points, distance.index(min(distance)))
+        return cls(points).centred(*usual)
+
+    def centred(self, lmwt: float, wip: float) -> "Grid":
+        """With the point that is nearest to these weights as its default."""
+        distance = [abs(p.lmwt - lmwt) + abs(p.wip - wip) for p in self.points]
+        return Grid(self.points, distance.index(min(distance)))
 
     @property
     def default_point(self) -> Weights:

@@ -1,27 +1,28 @@
 """Tunes the search over posteriors on the dev set, before any column is."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
 from typing import NamedTuple
 
-import numpy as np
-
 from rescorer.engine.ctc.search import Settings
+from rescorer.engine.weights import Weights
+from rescorer.evaluate.outcome import Outcome
 from rescorer.lattice import Assumed, Lattice
 from rescorer.run.decoding import Decoding
+from rescorer.run.pilot import best_region, sample_of
 from rescorer.run.pipeline import Pipeline
 from rescorer.run.sets import UtteranceSet
 from rescorer.support import progress
-from rescorer.support.arrays import Array
 from rescorer.support.errors import log
 from rescorer.support.parallel import ordered_map
 from rescorer.system.model import SEARCH_SETTINGS, System
 from rescorer.system.rescorer import SystemRescorer
 
-_TRIED = {"blank_penalty": (0.0, -0.75, 0.75, 1.5, 2.25), "oov_penalty": (0.0, -4.0, 4.0, 12.0)}
+_TRIED = {
+    "blank_penalty": (0.0, -0.75, 0.75, 1.5, 2.25),
+    "oov_penalty": (0.0, -4.0, -8.0, 4.0, 12.0),
+}
 _SECONDS = 1800  # of dev that are enough for four numbers
-_NEIGHBOURS = 15  # best grid points, whose mean is steadier than the best alone
 
 
 class _Trial(NamedTuple):
@@ -44,7 +45,7 @@ def with_search(
     settings = Settings(usual.lmwt, usual.wip)
     if dev is not None:
         pipeline = replace(dev.pipeline(decoding), grid=grid)
-        settings = _tune(settings, _sample(dev), rescorer, pipeline, jobs)
+        settings = _tune(settings, sample_of(dev, _SECONDS), rescorer, pipeline, jobs)
         log.info(
             "The search has LM weight %g, word penalty %g, blank penalty %g and OOV penalty %g.",
             *(getattr(settings, name) for name in SEARCH_SETTINGS),
@@ -58,16 +59,6 @@ def with_search(
     )  # fmt: skip
 
 
-def _sample(dev: UtteranceSet) -> list[Lattice]:
-    """Utterances from all over the set."""
-
-    def usable() -> Iterator[Lattice]:
-        return (i for i in dev.source if isinstance(i, Lattice) and i.key in dev.references)
-
-    step = 1 + int(sum(lattice.seconds for lattice in usable()) // _SECONDS)
-    return list(islice(usable(), 0, None, step))
-
-
 def _tune(
     start: Settings,
     utterances: Sequence[Lattice],
@@ -76,20 +67,14 @@ def _tune(
     jobs: int | None,
 ) -> Settings:
     """One setting at a time. Each search gives the errors of the whole grid of weights."""
-    points = np.array([(point.lmwt, point.wip) for point in pipeline.grid.points])
 
     def attempt(settings: Settings) -> _Trial:
-        def errors(greedy: Lattice) -> Array:
-            decoded = pipeline.process(rescorer.searched(greedy, settings)).decoded
-            assert decoded is not None and decoded.errors is not None
-            return decoded.errors[decoded.choice, :3].sum(1)
+        def decode(greedy: Lattice) -> Outcome:
+            return pipeline.process(rescorer.searched(greedy, settings))
 
-        total = np.sum(list(ordered_map(errors, utterances, jobs)), axis=0)
-        # On a small set many points tie, and those near the search's own are then the safest.
-        distance = np.abs(points - (settings.lmwt, settings.wip)).sum(1)
-        best = np.lexsort((distance, total))[: min(_NEIGHBOURS, len(points) // 8 + 1)]
-        lmwt, wip = points[best].mean(0).round(2).tolist()
-        return _Trial(float(total[best].mean()), replace(settings, lmwt=lmwt, wip=wip))
+        outcomes = list(ordered_map(decode, utterances, jobs))
+        best = best_region(outcomes, pipeline.grid, Weights(settings.lmwt, settings.wip))
+        return _Trial(best.errors, replace(settings, lmwt=best.lmwt, wip=best.wip))
 
     settings = attempt(start).settings
     for name, values in progress.track(_TRIED.items(), "Tuning the search", len(_TRIED)):

@@ -18,6 +18,7 @@ from rescorer.run.local import run_locally
 from rescorer.run.models import Models
 from rescorer.run.outputs import OutputFiles, Outputs
 from rescorer.run.pairing import find_segments, pair_inputs
+from rescorer.run.pilot import with_search_point
 from rescorer.run.pipeline import Numbered, Pipeline
 from rescorer.run.references import Counting, References, refuse_disjoint
 from rescorer.run.sets import UtteranceSet
@@ -84,6 +85,7 @@ def run_batch(
         models = models and models._replace(pieces=utterances.pieces)
         rescorer = models.load(source.options.words) if models else None
         pipeline = utterances.pipeline(decoding, rescorer, oracle)
+        pipeline = with_search_point(pipeline, utterances, jobs)
         keeps_pieces = rescorer is not None and files.output and rescorer.viewer.reads_pieces
         written = source if keeps_pieces else source.for_words(pipeline.pieces)
         segments = _segments_for_ctm(ref, inputs, utterances) if files.ctm is not None else {}

@@ -90,7 +90,7 @@ OPTIONS = {
     # Decoding
     "lmwt": Option(
         "VALUES",
-        "LM weights. Default: 7:17; 0:1:0.05 for end-to-end lists; 0.2:2:0.1 for posteriors.",
+        "LM weights. Default: 7:17; 0:1:0.05 for end-to-end lists; 0.1:2:0.1 for posteriors.",
         _NUMBERS,
     ),
     "wip": Option(

@@ -31,10 +31,7 @@ def best_alignments(log_probs, write, blank=0, blank_penalty=0.0):
 
 
 def _events(word):
-    padded = b"
-
-" + word.encode() + b"
-"
+    padded = b"\n\n" + word.encode() + b"\n"
     return [(padded[i - 2 : i], padded[i]) for i in range(2, len(padded))]
 
 
@@ -68,7 +65,9 @@ def language_cost(model, words, oov_penalty=0.0):
     """An unknown word keeps only what the history adds to `<unk>`'s unigram."""
     known = model.vocabulary.words[3:]
     own = UNKNOWN_COST + oov_penalty + float(model.unigrams[0])
-    return _model_cost(model, tuple(w if w in known else "<unk>" for w in words)) + sum(own + spelling_cost(w, known) for w in words if w not in known)
+    return _model_cost(model, tuple(w if w in known else "<unk>" for w in words)) + sum(
+        own + spelling_cost(w, known) for w in words if w not in known
+    )
 
 
 def saying(text, labels=LETTERS, rivals=None, sure=9.0):

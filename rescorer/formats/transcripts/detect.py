@@ -48,6 +48,8 @@ def parse_transcripts(file: Input, columns: Columns | None = None) -> Transcript
     if kind is None:
         refuse_foreign(file)
         return parse_id_and_text(file)
+    if kind.read_arrays:
+        file.refuse_foreign(file.head())
     if kind.read_transcripts is None:
         remedy = "Lattices are the INPUT; `rescorer convert --to text` takes their best paths"
         raise file.error(None, "these look like lattices, not like transcripts", remedy)
