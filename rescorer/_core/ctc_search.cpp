@@ -69,7 +69,7 @@ class CtcSearch {
                 std::isfinite(settings.lmwt * (settings.wip + penalty_) + settings.blank_penalty),
             "a setting of the search is out of range");
     lattice_.nodes.push_back({settings.scores_boundaries ? model_.start() : 0, phrases_.start()});
-    tokens_.emplace_back();
+    tokens_.emplace_back().score = look_ahead({});
   }
 
   // Before any frame: these labels of the model's were said earlier in the sentence.
@@ -111,8 +111,10 @@ class CtcSearch {
 
  private:
   static constexpr int32_t kBlank = -1;
-  static constexpr size_t kMostLabels = 64;  // of a frame, unless the search is wider than usual
-  static constexpr float kSlack = 2, kMostContextGain = 4;
+  static constexpr size_t kMostLabels = 64;     // of a frame, unless the search is wider than usual
+  static constexpr float kSlack = 2;            // over the beam that the width allowed a frame ago
+  static constexpr float kMostContextGain = 4;  // that a history gives an unknown word
+  static constexpr float kBetweenWords = 2;     // or tokens that put off a word would fill the beam
 
   // Costs are weighted, and less a constant of the frame.
   struct Token {
@@ -150,7 +152,7 @@ class CtcSearch {
       go_on(token);
       // The model may well ask less for the word than the look-ahead did.
       for (const Choice& choice : breaking_) {
-        if (token.cost + choice.least > cutoff_) break;
+        if (std::min(token.cost, token.score) + choice.least > cutoff_) break;
         emit(token, choice);
       }
     }
@@ -216,7 +218,8 @@ class CtcSearch {
   }
 
   float look_ahead(Prefix prefix) const {
-    return prefix.node ? settings_.lmwt * (tree_.look_ahead(prefix, penalty_) + settings_.wip) : 0;
+    return settings_.lmwt *
+           ((prefix.node ? tree_.look_ahead(prefix, penalty_) : kBetweenWords) + settings_.wip);
   }
 
   // A blank, or the last label once more.
@@ -314,7 +317,7 @@ class CtcSearch {
         context.credit = credits_(context.phrase_state);
       float change = lattice_.nodes[token.trail.node].credit - context.credit;
       float cost = token.cost + settings_.lmwt * (language + settings_.wip + change);
-      if (cost > cutoff_) return;
+      if (cost + look_ahead({}) > cutoff_) return;
       // The last word tells contexts apart too, or one word's rivals would often be lost.
       uint64_t identity =
           hash_on(hash_on(mix(context.state), context.phrase_state), entry ? entry->word : 0);

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise, repeat
+from typing import Any
 
 import numpy as np
 
@@ -101,7 +102,7 @@ def confusion_network(
 
 
 def _joined(networks: Sequence[ConfusionNetwork]) -> ConfusionNetwork:
-    columns = {
+    columns: dict[str, Any] = {
         name: np.concatenate([getattr(network, name) for network in networks])
         for name in ("chosen", "word", "posterior", "begin", "end")
     }

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rescorer.engine.ctc.search import Settings
 from rescorer.engine.weights import Weights
@@ -18,7 +18,7 @@ from rescorer.support.parallel import ordered_map
 from rescorer.system.model import SEARCH_SETTINGS, System
 from rescorer.system.rescorer import SystemRescorer
 
-_TRIED = {
+_TRIED: dict[str, tuple[Any, ...]] = {
     "blank_penalty": (0.0, -0.75, 0.75, 1.5, 2.25),
     "oov_penalty": (0.0, -4.0, -8.0, 4.0, 12.0),
 }

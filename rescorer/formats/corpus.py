@@ -248,6 +248,8 @@ def _check_kind(file: Input, ids: bool | None) -> None:
     if ids is not None:
         return
     kind = detected(file)
+    if kind is not None and kind.read_arrays:
+        file.refuse_foreign(file.head())
     if kind is not None and kind.read_transcripts is None and not kind.has_columns:
         remedy = "`rescorer convert --to text` takes their best paths"
         raise file.error(None, f"these look like lattices ({kind.name}), not like text", remedy)

@@ -46,7 +46,7 @@ OPTIONS = {
     "input_format": Option("FORMAT", "The input's format. Default: by content."),
     "frame_shift": Option(
         "SECONDS",
-        "Of Kaldi's alignments, where no file gives it, or of posteriors, which default to 0.02.",
+        "Where no file gives it. Posteriors are taken to have 0.02; the default is for alignments.",
         bounds=(1e-6, 10),
     ),
     "column": Option(
@@ -126,7 +126,7 @@ OPTIONS = {
         bounds=(-100, 100),
     ),
     "beam_width": Option(
-        "N", "For posteriors: hypotheses that the search keeps. Default: 128.", bounds=(1, 1e6)
+        "N", "For posteriors: hypotheses that the search keeps. Default: 256.", bounds=(1, 1e6)
     ),
     "paths": Option(
         "N", "Paths of each utterance that a whole-sentence model scores.", bounds=(1, 1e6)

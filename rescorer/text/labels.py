@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from rescorer.text.pieces import _BYTES, SCHEMES
+from rescorer.text.pieces import BYTE_OF, SCHEMES
 from rescorer.text.punctuation import TAG
 from rescorer.text.sentences import clean_text
 from rescorer.text.vocabulary import decode
@@ -89,9 +89,9 @@ def labels_of(names: tuple[str, ...], blank: int) -> Labels:
 
 
 def _from_bytes(piece: str) -> str:
-    if not _BYTES.keys() >= set(map(ord, piece)):
+    if not BYTE_OF.keys() >= set(map(ord, piece)):
         return piece.replace("Ġ", " ")
-    return decode(piece.translate(_BYTES).encode("latin-1"))
+    return decode(piece.translate(BYTE_OF).encode("latin-1"))
 
 
 def _scheme(names: Sequence[str]) -> tuple[str, Callable[[str], str]]:

@@ -28,7 +28,7 @@ from rescorer.text.labels import Labels
 from rescorer.text.vocabulary import MARKERS, UNKNOWN
 
 _LEAST_ALPHA = 1e-3  # below this, beta / alpha would drown the model's costs in float32
-_WIDEST_BEAM, _MOST_ADVANCE = 200.0, 20.0
+_WIDEST_BEAM = 200.0
 _LEAST_KNOWN = 0.1  # the share of the unigrams
 
 # The look-ahead spends part of the beam. On the two dev sets, wider beams gain nothing.
@@ -72,12 +72,9 @@ class Searcher:
         if request.hotwords:
             guide = self._favouring(guide, request.hotwords, request.hotword_weight / weights.lmwt)
         margin = min(-request.beam_prune_logp, _WIDEST_BEAM)
-        # The look-ahead pays a hotword in advance, which must not push its rivals out of the beam.
-        advance = min(request.hotword_weight, _MOST_ADVANCE) if request.hotwords else 0
-        beam = max(_BEAM_SCALE * margin, advance + margin / 2)
         settings = Settings(
             weights.lmwt, weights.wip, blank_penalty=0, oov_penalty=penalty,
-            width=request.beam_width, beam=beam,
+            width=request.beam_width, beam=_BEAM_SCALE * margin,
             label_beam=_LABEL_BEAM_SCALE * min(-request.token_min_logp, _WIDEST_BEAM),
             lattice_beam=margin if request.wants_rivals else 0,
             scores_boundaries=fusion.score_boundary,

@@ -59,7 +59,8 @@ class FirstPass:
             self._settings = replace(self._settings, oov_penalty=0)
             log.warning(
                 "%s cannot guide the search, so it only chooses among the likeliest spellings, "
-                "which gains little. Give an n-gram model as --old-lm to guide it.", model.name,
+                "which gains little. `rescore` takes an n-gram model to guide it as --old-lm.",
+                model.name,
             )  # fmt: skip
         elif self.is_final and isinstance(old, Grammar):
             log.info("--old-lm has no effect on posteriors, since --lm guides the search itself.")

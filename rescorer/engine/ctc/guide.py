@@ -37,6 +37,7 @@ class Guide:
     spelling_offset: float = 0.0  # takes an unknown word from the model's cost to UNKNOWN_COST
     phrases: _core.NativeModel | None = None
     credits: Floats = field(default_factory=lambda: np.zeros(0, np.float32))
+    head_start: float = 0.0  # the largest credit, which the beam must be wider by
 
     @classmethod
     def of(
@@ -69,8 +70,8 @@ class Guide:
 
         # A word that only some n-gram allows must not be shut out by its unigram.
         look_aheads = np.where(log_probs > IMPOSSIBLE, -log_probs, usual).astype(np.float32)
-        if boosted:
-            look_aheads -= boosted.word_credits().clip(max=_MOST_CREDIT)
+        shares = boosted.word_credits().clip(max=_MOST_CREDIT) if boosted else np.zeros(1, "f")
+        look_aheads -= shares
         guide = cls(
             keys, _alphabet(labels, keys),
             tree.with_words(lines, part.ids, -part.log_share, look_aheads),
@@ -79,7 +80,10 @@ class Guide:
         if boosted is None:
             return guide
         credits = boosted.state_credits().clip(max=_MOST_CREDIT)
-        return replace(guide, phrases=boosted.parts[1].model.native, credits=credits)
+        head_start = float(credits.max() + shares.max())
+        return replace(
+            guide, phrases=boosted.parts[1].model.native, credits=credits, head_start=head_start
+        )
 
     def labels_of(self, words: Sequence[str]) -> Ints:
         """The model's, for words as the search wrote them."""
@@ -91,8 +95,9 @@ class Guide:
         by_key = {key: bonus for key, bonus in zip(keys, bonuses.values(), strict=False) if key}
         values = np.array(list(by_key.values()), np.float32)
         lines = b"".join(key + b"\n" for key in by_key)
-        tree = self.tree.with_bonuses(lines, values, values.clip(max=_MOST_CREDIT))
-        return replace(self, tree=tree)
+        credits = values.clip(max=_MOST_CREDIT)
+        tree = self.tree.with_bonuses(lines, values, credits)
+        return replace(self, tree=tree, head_start=self.head_start + float(credits.max(initial=0)))
 
 
 class Guides:

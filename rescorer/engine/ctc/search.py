@@ -29,9 +29,9 @@ class Settings:
     wip: float = 0.0
     blank_penalty: float = 0.0
     oov_penalty: float = 0.0
-    width: int = 128  # hypotheses that a frame keeps
-    beam: float = 18.0
-    label_beam: float = 14.0  # behind a frame's best label
+    width: int = 256  # hypotheses that a frame keeps
+    beam: float = 15.0
+    label_beam: float = 12.0  # behind a frame's best label
     lattice_beam: float = 12.0
     scores_boundaries: bool = True  # whether the model sees <s> and </s>
 
@@ -56,9 +56,10 @@ def _search(
     settings: Settings,
     history: Sequence[str] = (),
 ) -> Lattice:
+    beam = settings.beam + settings.lmwt * guide.head_start
     native = _core.SearchSettings(
         settings.lmwt, settings.wip, settings.blank_penalty, settings.oov_penalty,
-        guide.spelling_offset, settings.width, settings.beam, settings.label_beam,
+        guide.spelling_offset, settings.width, beam, settings.label_beam,
         settings.lattice_beam, settings.scores_boundaries,
     )  # fmt: skip
     with nullcontext() if guide.model is None else scorer_for(guide.model, None) as model:
@@ -76,7 +77,7 @@ def _search(
         word = vocabulary.ids(written)[word]
     return Lattice.from_arcs(
         key, vocabulary, 0, source, target, word, acoustic, graph, costs="ctc",
-        payload=Payload(durations=frames * frame_shift), extras={SPELLING: spelling},
+        payload=Payload(durations=frames.astype(float) * frame_shift), extras={SPELLING: spelling},
     )  # fmt: skip
 
 
