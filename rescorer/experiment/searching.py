@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from rescorer.engine.ctc.search import Settings
+from rescorer.engine.ctc.search import BLANK_SHARE, Settings
 from rescorer.engine.weights import Weights
 from rescorer.evaluate.outcome import Outcome
 from rescorer.lattice import Assumed, Lattice
@@ -18,10 +18,9 @@ from rescorer.support.parallel import ordered_map
 from rescorer.system.model import SEARCH_SETTINGS, System
 from rescorer.system.rescorer import SystemRescorer
 
-_TRIED: dict[str, tuple[Any, ...]] = {
-    "blank_penalty": (0.0, -0.75, 0.75, 1.5, 2.25),
-    "oov_penalty": (0.0, -4.0, -8.0, 4.0, 12.0),
-}
+# Steps from a setting's usual value, which a step must beat by a clear margin.
+_STEPS = {"blank_penalty": (-1.5, -0.75, 0.75), "oov_penalty": (-8, -4, 4, 12)}
+_MARGIN = 0.01
 _SECONDS = 1800  # of dev that are enough for four numbers
 
 
@@ -42,7 +41,7 @@ def with_search(
     grid, heard = decoding.grid("ctc"), test.sample[0].payload.posteriors
     assert heard is not None
     usual = grid.default_point
-    settings = Settings(usual.lmwt, usual.wip)
+    settings = Settings(usual.lmwt, usual.wip, BLANK_SHARE * usual.lmwt)
     if dev is not None:
         pipeline = replace(dev.pipeline(decoding), grid=grid)
         settings = _tune(settings, sample_of(dev, _SECONDS), rescorer, pipeline, jobs)
@@ -77,7 +76,11 @@ def _tune(
         return _Trial(best.errors, replace(settings, lmwt=best.lmwt, wip=best.wip))
 
     settings = attempt(start).settings
-    for name, values in progress.track(_TRIED.items(), "Tuning the search", len(_TRIED)):
-        trials = [attempt(replace(settings, **{name: value})) for value in values]
-        settings = min(trials, key=lambda trial: trial.errors).settings
-    return settings
+    settings = replace(settings, blank_penalty=round(BLANK_SHARE * settings.lmwt, 2))
+    best = attempt(settings)
+    for name, steps in progress.track(_STEPS.items(), "Tuning the search", len(_STEPS)):
+        settings = best.settings
+        changes = [{name: round(getattr(settings, name) + step, 2)} for step in steps]
+        rival = min((attempt(replace(settings, **c)) for c in changes), key=lambda t: t.errors)
+        best = rival if rival.errors < (1 - _MARGIN) * best.errors else best
+    return best.settings

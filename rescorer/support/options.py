@@ -122,7 +122,8 @@ OPTIONS = {
     "oov_penalty": Option("COST", "Added for each word that the model lacks.", bounds=(-1e6, 1e6)),
     "blank_penalty": Option(
         "COST",
-        "For posteriors: added to the blank in each frame, against deletions. Default: 0.",
+        "For posteriors: added to the blank in each frame, against deletions. "
+        "Default: 0.75 times the LM weight.",
         bounds=(-100, 100),
     ),
     "beam_width": Option(

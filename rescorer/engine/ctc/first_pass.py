@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from rescorer.engine.ctc.guide import Guides
-from rescorer.engine.ctc.search import Settings, search
+from rescorer.engine.ctc.search import BLANK_SHARE, Settings, search
 from rescorer.engine.weights import Weights
 from rescorer.lattice import Lattice
 from rescorer.lm.base import BaseModel, WordModel
@@ -53,10 +53,10 @@ class FirstPass:
         """`old` is `--old-lm`, and `settings` are those that differ from the usual."""
         self._model = _stand_in(model, old if isinstance(old, Grammar) else None)
         self.is_final = self._model is model  # whether the lattices need no rescoring
-        self._settings = Settings(**settings)
+        self._settings = dict(settings)
         self._guides = Guides(lambda _: self._model, case, language)
         if self._model is None:
-            self._settings = replace(self._settings, oov_penalty=0)
+            self._settings["oov_penalty"] = 0
             log.warning(
                 "%s cannot guide the search, so it only chooses among the likeliest spellings, "
                 "which gains little. `rescore` takes an n-gram model to guide it as --old-lm.",
@@ -69,5 +69,5 @@ class FirstPass:
         posteriors = greedy.payload.posteriors
         assert posteriors is not None
         lmwt = 0 if self._model is None else weights.lmwt
-        settings = replace(self._settings, lmwt=lmwt, wip=weights.wip)
+        settings = replace(Settings(lmwt, weights.wip, BLANK_SHARE * lmwt), **self._settings)
         return search(greedy.key, posteriors, self._guides(greedy.key, posteriors.labels), settings)

@@ -18,6 +18,9 @@ from rescorer.text.labels import Labels
 from rescorer.text.search_keys import as_written
 from rescorer.text.vocabulary import EPSILON
 
+# A model makes dropping a word cheap, and more so the more it weighs. So unless a blank penalty is
+# given, it is this share of the LM weight.
+BLANK_SHARE = 0.75
 _SURELY_BLANK = np.log(0.9)
 
 

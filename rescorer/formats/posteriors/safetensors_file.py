@@ -25,7 +25,7 @@ from rescorer.support.arrays import Array
 
 _HEADER_BYTES = 100_000_000  # the format's own limit
 _TYPES: dict[str, Any] = {"F16": "<f2", "F32": "<f4", "F64": "<f8", "BF16": BFLOAT16}
-_TYPES |= {f"{kind}{8 * size}": f"<{kind.lower()}{size}" for kind in "IU" for size in (1, 2, 4, 8)}
+_TYPES |= {f"{name}{8 * n}": f"<{kind}{n}" for name, kind in ("Ii", "Uu") for n in (1, 2, 4, 8)}
 
 
 def _read(file: Input, options: FormatOptions) -> Iterator[tuple[str, Array]]:

@@ -123,12 +123,19 @@ def test_an_unspaced_script_is_tried_in_every_segmentation(names, oov_penalty):
 def test_through_the_public_call():
     names = KINDS["sentencepiece"][0]
     second_pass = rescorer.SecondPass(
-        model_of(), tokens=["<blk>", *names], lmwt=0.3, wip=0, beam_width=10_000
+        model_of(), tokens=["<blk>", *names], lmwt=0.3, wip=0, blank_penalty=0, beam_width=10_000
     )
     for seed in range(0, 6, 2):
         log_probs, acoustic = alignments("sentencepiece", seed, 0)
         costs = {t: c + 0.3 * language_cost(model_of(), t.split()) for t, c in acoustic.items()}
         check(second_pass.decode(log_probs, nbest=3).nbest, costs)
+
+
+def test_the_usual_blank_penalty_follows_the_weight():
+    log_probs, acoustic = alignments("characters", 0, 0.75 * 0.4)
+    costs = {t: c + 0.4 * language_cost(model_of(), t.split()) for t, c in acoustic.items()}
+    second_pass = rescorer.SecondPass(model_of(), tokens=["<blk>", "|", "a", "b"], lmwt=0.4)
+    check(second_pass.decode(log_probs).nbest, costs)
 
 
 def test_with_no_model_the_best_path_is_the_greedy_one_even_where_labels_tie():
