@@ -85,7 +85,7 @@ def auto(as_json: bool, **given: Any) -> int:
 
 @_command()
 def score(inputs: tuple[str, ...], as_json: bool, **given: Any) -> int:
-    """Count the errors of lattices, N-best lists or hypotheses.
+    """Count the errors of lattices, N-best lists, CTC posteriors or hypotheses.
 
     INPUT is a decode directory, a file, a Kaldi specifier or -. Without references, the best
     hypotheses are printed.

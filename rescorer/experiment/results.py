@@ -56,6 +56,7 @@ class AutoResult:
                 "mixture": dict(combination.mixture),
                 "linear": dict(combination.linear),
             },
+            **({"search": dict(self.system.search)} if self.system.search else {}),
             "warnings": list(self.warnings),
         }
 
@@ -121,6 +122,7 @@ def _write_report(path: Path, outcome: AutoResult, choice: Choice, pipeline: Pip
         else "Best path",
         "Mixture": listed(system.combination.mixture),
         "Log-linear weights": listed(system.combination.linear),
+        **({"Search": listed(system.search)} if system.search else {}),
         "Domains": str(len(system.domains)),
         **({"Neural model": system.neural} if system.neural else {}),
     }

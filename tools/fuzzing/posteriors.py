@@ -13,6 +13,8 @@ import numpy as np
 
 from fuzzing import mutations
 from fuzzing.uses import Workbench
+from rescorer import BeamSearchDecoderCTC, SecondPass, adapt, build_ctcdecoder, train
+from rescorer.files.input import Input
 from rescorer.formats.base import FormatOptions
 from rescorer.formats.posteriors.sets import lattice_of
 from rescorer.formats.posteriors.tokens import read_tokens
@@ -83,6 +85,12 @@ _LABEL_FILES = [
     "'<blank>' => 0\n' ' => 1\n'a' => 2\n================\n'starting_index' => 0\n",
     "".join(f"{piece}\t-{rank}.5\n" for rank, piece in enumerate(PIECES)),
 ]  # fmt: skip
+_SEARCHES = [
+    "|,a,b,c,',<unk>\na b\nab cab a\nc'a b\n",
+    "▁,▁a,▁Ab,b,c.,▁a▁b,<0xC3>,<0xA9>,[noise]\na b\nAb abé\nab a\n",
+    "天,气,好天,a,。\n天气 好\n好 天 a\n",
+    "a@@,b@@,a,b\nab a\nb bab\n",
+]
 _MODEL_FOLDER = {
     "vocab.json": _VOCABULARY,
     "added_tokens.json": {"<s>": 5},
@@ -135,6 +143,33 @@ def parsers(bench: Workbench) -> Iterator[tuple[Any, ...]]:
         again = lattice_of("u", values, "random", FormatOptions(tokens=read_tokens(found.names)))
         assert again.payload.posteriors and again.payload.posteriors.labels.texts == found.texts
 
+    def search(path: Path, rng: Random) -> None:
+        """The file holds labels, and then the text of a model."""
+        first, *lines = Input(path).text().decode(errors="replace").split("\n")
+        names, sentences = ["<blk>", *first.split(",")[:40]], [line.split() for line in lines]
+        model: Any = train(sentences, order=rng.choice((1, 3)))
+        if rng.random() < 0.3:
+            phrases = {" ".join(words[:3]): rng.uniform(-9, 40) for words in sentences if words}
+            model = adapt("boost", background=model, domain=phrases)
+        # Now and then it is long enough for the lattice to be pruned on the way.
+        shape = rng.choices((0, 1, 9, 60, 1500), (1, 2, 20, 20, 1))[0], len(names)
+        values = np.random.default_rng(rng.randrange(99)).normal(size=shape) * rng.choice(
+            (0, 2, 50)
+        )
+        second_pass = SecondPass(
+            model, tokens=names, lmwt=rng.choice((0, 0.5, 30)), wip=rng.choice((-20, 0, 5)),
+            oov_penalty=rng.choice((-30, 0, 1e6)), blank_penalty=rng.choice((None, -100, 100)),
+            beam_width=rng.choice((1, 3, 50)), mbr=rng.random() < 0.5,
+        )  # fmt: skip
+        second_pass.decode(values, nbest=3)
+
+    def decoder(path: Path, rng: Random) -> None:
+        BeamSearchDecoderCTC.load_from_dir(path).decode_beams(_LOGITS, hotwords=["cab", "new"])
+
+    def decoder_folder() -> list[Path]:
+        build_ctcdecoder(LABELS, bench.model, ["a", "b"]).save_to_dir(bench.folder / "decoder")
+        return [bench.folder / "decoder"]
+
     for name, seeds in (
         ("npy", files("npy", *map(_npy, (*_ARRAYS.values(), np.asfortranarray(_LOGITS))))),
         ("npz", files("npz", _npz(zipfile.ZIP_STORED), _npz(zipfile.ZIP_DEFLATED))),
@@ -145,3 +180,5 @@ def parsers(bench: Workbench) -> Iterator[tuple[Any, ...]]:
     yield "kaldi-matrix-scp", script, reader("kaldi-matrix-scp"), ()
     yield "labels", files("labels", *_LABEL_FILES, _sentencepiece()), labels, ()
     yield "model-folder", model_folder, labels, ()
+    yield "ctc-search", files("search", *_SEARCHES), search, ()
+    yield "decoder-folder", decoder_folder, decoder, ()

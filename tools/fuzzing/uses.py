@@ -7,6 +7,8 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
+import numpy as np
+
 from fuzzing import samples
 from rescorer.engine.mbr import confusion_network
 from rescorer.engine.rescoring import OldModelRemover
@@ -25,6 +27,7 @@ from rescorer.lattice import Lattice, LatticeError
 from rescorer.lm.grammar import Grammar
 from rescorer.lm.ngram import NgramModel
 from rescorer.lm.perplexity import perplexity
+from rescorer.run.inputs import Reading
 from rescorer.run.models import Models
 from rescorer.text.alternatives import parse_alternatives
 from rescorer.text.corpus import Corpus
@@ -93,6 +96,8 @@ class Workbench:
             # A damaged name must not send us looking for a neural model.
             system: Any = Models(replace(model, neural=None), None if model.old else "graph").load()
             system.collect_counts(self.lattices, {"u": "r", "v": "r"}, 1)
+            if model.labels:
+                lattice = Reading().one(np.eye(len(model.labels))[::-1], "u", [model])
             confusion_network(system(lattice, WEIGHTS).lattice, WEIGHTS).words()
         elif choice < 0.4:
             perplexity(model, self.text)
