@@ -73,6 +73,8 @@ def auto(as_json: bool, **given: Any) -> int:
       rescorer auto --dev exp/decode_dev --dev-ref data/dev/text --test exp/decode_test \\
           --ref data/test/text --old-lm data/lang_test/G.fst \\
           --background general.txt.gz --domain manuals.txt -o exp/auto
+      rescorer auto --dev dev.npz --dev-ref dev.txt --test test.npz --tokens vocab.json \\
+          --background general.txt.gz --domain manuals.txt -o best
     """
     result = rescorer.auto(**given)
     if as_json:
@@ -105,6 +107,7 @@ def rescore(inputs: tuple[str, ...], as_json: bool, **given: Any) -> int:
     Example:
       rescorer rescore exp/tri1/decode --old-lm data/lang_test/G.fst --lm adapted.arpa.gz \\
           --ref data/test/text --oracle -o exp/tri1/decode_adapted
+      rescorer rescore logits.npz --tokens vocab.json --lm adapted.arpa.gz --ref text
     """
     return run_and_print(rescorer.rescore, inputs, as_json, given)
 
@@ -165,6 +168,7 @@ def convert(**given: Any) -> int:
     \b
     Lattices:     kaldi, kaldi-text, kaldi-dir, slf, fst, fst-text, plf; as input also k2
     N-best lists: kaldi-nbest, kaldi-linear, espnet, jsonl, tsv, csv
+    Posteriors:   as input, npz, npy, safetensors, kaldi-matrix, kaldi-matrix-scp
     Transcripts:  text, trn, mlf, ctm, text-dir
     Models:       arpa, fst, carpa, rescorer
 

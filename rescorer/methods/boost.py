@@ -58,8 +58,9 @@ def adapt(
     new = list(dict.fromkeys(w for phrase in weights for w in phrase if w not in known))
     if new:
         log.warning(
-            "The background lacks %d of the listed words, such as %r. They are added, but "
-            "rescoring finds only what the lattices hold.", len(new), new[0],
+            "The background lacks %d of the listed words, such as %r. They are added, and "
+            "are found in CTC posteriors, but in lattices only if those hold them.",
+            len(new), new[0],
         )  # fmt: skip
     return Boosted.of(background, weights)
 

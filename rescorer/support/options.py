@@ -127,7 +127,9 @@ OPTIONS = {
         bounds=(-100, 100),
     ),
     "beam_width": Option(
-        "N", "For posteriors: hypotheses that the search keeps. Default: 256.", bounds=(1, 1e6)
+        "N",
+        "For posteriors: hypotheses that the search keeps. Default: 256, or 768 with a system.",
+        bounds=(1, 1e6),
     ),
     "paths": Option(
         "N", "Paths of each utterance that a whole-sentence model scores.", bounds=(1, 1e6)

@@ -20,6 +20,8 @@ from rescorer.system.model import System
 
 # Even shares are never more than ln 2 a word from the best, and the columns settle the rest.
 _DOMAIN_SHARE = 0.5
+# The columns can overrule the n-grams, so a system gains from more rivals than one model does.
+_WIDE = Settings(width=768, beam=19, label_beam=14, lattice_beam=14)
 
 
 class _Interpolated(WordModel):
@@ -49,7 +51,7 @@ class SystemSearch:
     def __init__(self, system: System, case: str, changes: Mapping[str, Any]) -> None:
         """`changes` overrule the settings that the system was tuned with."""
         self._system = system
-        self.settings = replace(Settings(**system.search), **changes)  # type: ignore[arg-type]
+        self.settings = replace(_WIDE, **{**system.search, **changes})
         self._guides = Guides(
             self._model, case, system.written.language if system.written else "en"
         )
