@@ -193,7 +193,7 @@ class CtcSearch {
     auto cheaper = [](const Choice& a, const Choice& b) {
       return std::pair(a.least, a.label) < std::pair(b.least, b.label);
     };
-    size_t count = std::min(choices_.size(), std::max(kMostLabels, settings_.width / 4));
+    size_t count = std::min(choices_.size(), std::max(kMostLabels, settings_.width / 16));
     std::nth_element(choices_.begin(), choices_.begin() + count, choices_.end(), cheaper);
     for (size_t i = 0; i < count; ++i) {
       Choice choice = choices_[i];

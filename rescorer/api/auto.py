@@ -219,7 +219,7 @@ def auto(
             return made
 
         rescorer = rescorer_of(system)
-        if test_set.sample[0].payload.posteriors is not None:
+        if test_set.has_posteriors:
             system = with_search(system, rescorer, dev_set, test_set, decoding, jobs)
             candidates = candidates_for(system.search)
             guide = candidates[-2 if neural else -1].start

@@ -47,7 +47,8 @@ def convert(
     Args:
         input: A file, a folder or a Kaldi specifier.
         output: Where to write.
-        lmwt: LM weight. Default: 10 to choose paths (0.3 for end-to-end lists), 1 to add up costs.
+        lmwt: LM weight. Default: 1 to add up costs. To choose paths: 10, or 0.3 for
+            end-to-end lists, or 1 for posteriors.
         wip: Word penalty, for the same two uses. Default: 0.
 
     Example:

@@ -118,7 +118,7 @@ class Lattice(LatticeHolder):
         """The path with the best score. With no path at all, the text is empty and the scores −∞.
 
         Args:
-            lmwt: LM weight. Default: 10, or 0.3 for end-to-end lists.
+            lmwt: LM weight. Default: 10; 0.3 for end-to-end lists; 1 for posteriors.
             wip: Word penalty.
             weight: The weight of each extra score, by name.
 
@@ -145,7 +145,7 @@ class Lattice(LatticeHolder):
 
         Args:
             n: How many at most.
-            lmwt: LM weight. Default: 10, or 0.3 for end-to-end lists.
+            lmwt: LM weight. Default: 10; 0.3 for end-to-end lists; 1 for posteriors.
             wip: Word penalty.
             weight: The weight of each extra score, by name.
 
@@ -171,7 +171,7 @@ class Lattice(LatticeHolder):
         As in Kaldi, scores are first divided by `lmwt`; those of end-to-end lists are not.
 
         Args:
-            lmwt: LM weight. Default: 10, or 0.3 for end-to-end lists.
+            lmwt: LM weight. Default: 10; 0.3 for end-to-end lists; 1 for posteriors.
             wip: Word penalty.
             weight: The weight of each extra score, by name.
 
@@ -194,7 +194,7 @@ class Lattice(LatticeHolder):
 
         Args:
             beam: How far behind it may be, on the scale of `posteriors`.
-            lmwt: LM weight. Default: 10, or 0.3 for end-to-end lists.
+            lmwt: LM weight. Default: 10; 0.3 for end-to-end lists; 1 for posteriors.
             wip: Word penalty.
             weight: The weight of each extra score, by name.
 
@@ -219,7 +219,7 @@ class Lattice(LatticeHolder):
         It needs the extra `[openfst]`.
 
         Args:
-            lmwt: LM weight. Default: 10, or 0.3 for end-to-end lists.
+            lmwt: LM weight. Default: 10; 0.3 for end-to-end lists; 1 for posteriors.
             wip: Word penalty.
             weight: The weight of each extra score, by name.
 
@@ -313,7 +313,8 @@ def write_lattices(
         output: A file, a folder or a Kaldi specifier. It appears whole or not at all.
         to: The format. Default: by the suffix of `output`, and Kaldi's if that has none.
         words: The symbol table to number words by. Default: the one that they were read with.
-        lmwt: LM weight. Default: 10 to choose paths (0.3 for end-to-end lists), 1 to add up costs.
+        lmwt: LM weight. Default: 1 to add up costs. To choose paths: 10, or 0.3 for
+            end-to-end lists, or 1 for posteriors.
         wip: Word penalty, for the same two uses.
 
     Example:

@@ -27,6 +27,7 @@ from rescorer.text.view import View
 
 if TYPE_CHECKING:
     from rescorer.engine.ctc.first_pass import FirstPass
+    from rescorer.engine.ctc.search import Settings
 
 OldModel = Grammar | Literal["graph", "none"] | None
 DEFAULT_PATHS = 100
@@ -66,6 +67,9 @@ class Rescoring(Protocol):
     ) -> None:
         """Reads whole recordings before any of their utterances is rescored."""
         return None
+
+    def search_settings(self, weights: Weights) -> "Settings":
+        """Those that posteriors are searched with, when it is called with these weights."""
 
     def __call__(
         self, lattice: Lattice, weights: Weights, earlier: Sequence[Sequence[str]] = ()
@@ -168,18 +172,25 @@ class Rescorer(Rescoring):
             return self._with_sentence_model(lattice, weights, model)
         return self._with_stateful_model(lattice, weights, model, self._bind)
 
-    def _from_posteriors(
-        self, greedy: Lattice, weights: Weights, earlier: Sequence[Sequence[str]]
-    ) -> Rescored:
+    def search_settings(self, weights: Weights) -> "Settings":
+        return self._made_first_pass().settings_at(weights)
+
+    def _made_first_pass(self) -> "FirstPass":
         from rescorer.engine.ctc.first_pass import FirstPass
 
         with self._lock:
             self._first_pass = self._first_pass or FirstPass(
                 self.model, self._remove.old, self.case, self.language, self._search
             )
-        lattice = self._first_pass(greedy, weights)
+            return self._first_pass
+
+    def _from_posteriors(
+        self, greedy: Lattice, weights: Weights, earlier: Sequence[Sequence[str]]
+    ) -> Rescored:
+        first_pass = self._made_first_pass()
+        lattice = first_pass(greedy, weights)
         spelling = lattice.extras[SPELLING]
-        if self._first_pass.is_final:
+        if first_pass.is_final:
             result = Rescored(replace(lattice, extras={}))
         else:  # a word pays for its spelling only if the new model has no cost of its own for it
             spelling = spelling * (
@@ -214,12 +225,12 @@ class Rescorer(Rescoring):
         cost = np.minimum(-step.log_prob, np.float32(-LOG_ZERO))
         if unknown:
             cost += binding.cost.take(bare.word).take(step.arc_map)
-            unknown = binding.labels_and_unknown(counted)[1]
+        if lattice.costs == "ctc":  # a search tries many spellings that are no words
+            counted = nbest(counted, weights, 1)
+        unknown = unknown and binding.labels_and_unknown(counted)[1]
         approximate = step.approximate or removed.approximate or narrowed is not lattice
-        words, result = (
-            int(np.count_nonzero(counted.word)),
-            viewed.restore(_apply(bare, step, cost)),
-        )
+        words = int(np.count_nonzero(counted.word))
+        result = viewed.restore(_apply(bare, step, cost))
         return Rescored(result, approximate, words, unknown, removed.unexplained)
 
     def _with_sentence_model(self, lattice: Lattice, weights: Weights, model: Any) -> Rescored:

@@ -47,6 +47,7 @@ class Result:
     phrases: "PhraseCounts | None" = None  # on the list of a boosted model
     keywords: ErrorRate | None = None  # the errors on listed words
     other_words: ErrorRate | None = None  # and the rest of them
+    search: Mapping[str, float] | None = None  # the options that posteriors were searched with
 
     @property
     def wer(self) -> float | None:
@@ -71,6 +72,8 @@ class Result:
             common["utterances"] = len(self.hypotheses)
         result = {**self.best.to_dict(), **common, "unit": self.unit, "missing": list(self.missing)}
         result["grid"] = [{**point.to_dict(), **common} for point in self.grid]
+        if self.search is not None:
+            result["search"] = dict(self.search)
         if self.phrases is not None:
             result["phrases"] = self.phrases.to_dict()
         if self.keywords is not None and self.other_words is not None:

@@ -22,6 +22,7 @@ from rescorer.support.errors import input_error
 from rescorer.support.parallel import ordered_map
 from rescorer.system.input_kinds import END_TO_END
 from rescorer.system.model import System
+from rescorer.system.posteriors import SystemSettings
 from rescorer.system.rescorer import SystemRescorer
 
 
@@ -121,6 +122,9 @@ class _AlsoDecoding(Rescoring):
         self.rescorer, self.model, self.others = rescorer, rescorer.model, others
         self.viewer = rescorer.viewer
         self.hypotheses: dict[str, list[list[str]]] = {}
+
+    def search_settings(self, weights: Weights) -> SystemSettings:
+        return self.rescorer.search_settings(weights)
 
     def __call__(
         self, lattice: Lattice, weights: Weights, earlier: Sequence[Sequence[str]] = ()

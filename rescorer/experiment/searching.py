@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from rescorer.engine.ctc.search import BLANK_SHARE, Settings
+from rescorer.engine.ctc.search import BLANK_SHARE
 from rescorer.engine.weights import Weights
 from rescorer.evaluate.outcome import Outcome
 from rescorer.lattice import Assumed, Lattice
@@ -16,17 +16,20 @@ from rescorer.support import progress
 from rescorer.support.errors import log
 from rescorer.support.parallel import ordered_map
 from rescorer.system.model import SEARCH_SETTINGS, System
+from rescorer.system.posteriors import SystemSettings
 from rescorer.system.rescorer import SystemRescorer
 
+_Steps = dict[str, Sequence[float]]
 # Steps from a setting's usual value, which a step must beat by a clear margin.
-_STEPS = {"blank_penalty": (-1.5, -0.75, 0.75), "oov_penalty": (-8, -4, 4, 12)}
+_BOOST_STEPS: _Steps = {"boost": (-1, -0.5)}
+_STEPS: _Steps = {"blank_penalty": (-1.5, -0.75, 0.75), "oov_penalty": (-8, -4, 4, 12)}
 _MARGIN = 0.01
 _SECONDS = 1800  # of dev that are enough for four numbers
 
 
 class _Trial(NamedTuple):
     errors: float
-    settings: Settings  # with the weights that its lattices favour
+    settings: SystemSettings  # with the weights that its lattices favour
 
 
 def with_search(
@@ -41,7 +44,7 @@ def with_search(
     grid, heard = decoding.grid("ctc"), test.sample[0].payload.posteriors
     assert heard is not None
     usual = grid.default_point
-    settings = Settings(usual.lmwt, usual.wip, BLANK_SHARE * usual.lmwt)
+    settings = SystemSettings(usual.lmwt, usual.wip, BLANK_SHARE * usual.lmwt)
     if dev is not None:
         pipeline = replace(dev.pipeline(decoding), grid=grid)
         settings = _tune(settings, sample_of(dev, _SECONDS), rescorer, pipeline, jobs)
@@ -50,8 +53,9 @@ def with_search(
             *(getattr(settings, name) for name in SEARCH_SETTINGS),
         )
     scale = settings.lmwt or 1.0
+    names = (*SEARCH_SETTINGS, *["boost"] * bool(rescorer.search.phrases))
     return replace(
-        system, search={name: float(getattr(settings, name)) for name in SEARCH_SETTINGS},
+        system, search={name: float(getattr(settings, name)) for name in names},
         first_pass=(settings.lmwt, settings.wip), guide_lmwt=scale, lmwt=scale,
         labels=heard.labels.names,
         frame_shift=0.0 if isinstance(heard.frame_shift, Assumed) else heard.frame_shift,
@@ -59,15 +63,15 @@ def with_search(
 
 
 def _tune(
-    start: Settings,
+    start: SystemSettings,
     utterances: Sequence[Lattice],
     rescorer: SystemRescorer,
     pipeline: Pipeline,
     jobs: int | None,
-) -> Settings:
+) -> SystemSettings:
     """One setting at a time. Each search gives the errors of the whole grid of weights."""
 
-    def attempt(settings: Settings) -> _Trial:
+    def attempt(settings: SystemSettings) -> _Trial:
         def decode(greedy: Lattice) -> Outcome:
             return pipeline.process(rescorer.searched(greedy, settings))
 
@@ -78,7 +82,8 @@ def _tune(
     settings = attempt(start).settings
     settings = replace(settings, blank_penalty=round(BLANK_SHARE * settings.lmwt, 2))
     best = attempt(settings)
-    for name, steps in progress.track(_STEPS.items(), "Tuning the search", len(_STEPS)):
+    tuned = (_BOOST_STEPS if rescorer.search.phrases else {}) | _STEPS
+    for name, steps in progress.track(tuned.items(), "Tuning the search", len(tuned)):
         settings = best.settings
         changes = [{name: round(getattr(settings, name) + step, 2)} for step in steps]
         rival = min((attempt(replace(settings, **c)) for c in changes), key=lambda t: t.errors)

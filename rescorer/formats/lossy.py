@@ -54,6 +54,8 @@ class LossyConverter:
         if keeps_ranks and self.kind.name not in _WITH_RANKS:
             self._lacks("extras", "the ranks are dropped, so the best score will win")
         language = lattice.graph + np.float32(adding.wip) * (lattice.word != 0)
+        if lattice.costs == "ctc" and "two costs" in self.kind.holds and self.kind.name != "slf":
+            self.lost["two costs"] = "nothing marks the costs as CTC's, so read it with --lmwt"
         if "two costs" in self.kind.holds or not language.any():
             return lattice
         self._lacks("two costs", f"each cost is acoustic + {adding.lmwt:g} × graph (see --lmwt)")

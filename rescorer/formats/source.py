@@ -120,6 +120,10 @@ class Source:
     def is_rereadable(self) -> bool:
         return all(archive.file.is_rereadable for archive in self.archives)
 
+    @property
+    def has_posteriors(self) -> bool:
+        return any(archive.format.read_arrays for archive in self.archives)
+
     @contextmanager
     def rereadable(self) -> Iterator[None]:
         with ExitStack() as stack:

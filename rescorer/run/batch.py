@@ -18,7 +18,7 @@ from rescorer.run.local import run_locally
 from rescorer.run.models import Models
 from rescorer.run.outputs import OutputFiles, Outputs
 from rescorer.run.pairing import find_segments, pair_inputs
-from rescorer.run.pilot import with_search_point
+from rescorer.run.pilot import with_search_options, with_search_point
 from rescorer.run.pipeline import Numbered, Pipeline
 from rescorer.run.references import Counting, References, refuse_disjoint
 from rescorer.run.sets import UtteranceSet
@@ -58,7 +58,7 @@ def run_batch(
     if weights_from is not None:
         from rescorer.run.weights_from import at_chosen_point
 
-        decoding = at_chosen_point(decoding, weights_from, reading.encoding)
+        decoding, models = at_chosen_point(decoding, models, weights_from, reading.encoding)
     reading.columns.weighted.update(decoding.extras)
     if scheduler is not None:
         from rescorer.run.cluster.client import Cluster, check_input
@@ -66,7 +66,7 @@ def run_batch(
         check_input(source)
     need_best_point = files.need_best_point(source)
     with ExitStack() as stack:
-        if need_best_point or utt2doc:
+        if need_best_point or utt2doc or (models and ref is not None and source.has_posteriors):
             stack.enter_context(source.rereadable())
         recordings = load_table(utt2doc, reading.encoding)
         utterances = UtteranceSet(
@@ -99,6 +99,8 @@ def run_batch(
         if scheduler is None and rescorer and pipeline.recordings and source.is_rereadable:
             rescorer.collect_counts(source, pipeline.recordings, jobs)
         result = _decode(utterances, pipeline, process, outputs, need_best_point)
+        if models and utterances.has_posteriors:
+            result = with_search_options(result, pipeline, models)
         domains = models.domain if models and rescorer and rescorer.tuned else None
         if isinstance(domains, Mapping):
             utterances.warn_if_unmatched("--utt2domain", domains, result)

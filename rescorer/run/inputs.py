@@ -125,9 +125,11 @@ class Reading:
         source = open_source(
             locations, options, self.input_format, models, lambda: bool(self._labels(models))
         )
-        if not any(archive.format.read_arrays for archive in source.archives):
+        if not source.has_posteriors:
             if self.tokens is not None:
-                options.say_once("--tokens has no effect, since the input is not posteriors.")
+                options.say_once(
+                    f"--tokens has no effect on {source.name}, which is not posteriors."
+                )
             return source
         from rescorer.formats.posteriors.sets import look_ahead
 

@@ -9,9 +9,12 @@ import numpy as np
 
 from rescorer.engine.weights import Grid, Weights
 from rescorer.evaluate.outcome import Outcome
+from rescorer.evaluate.result import Result
 from rescorer.lattice import Lattice
+from rescorer.run.models import Models
 from rescorer.run.pipeline import Pipeline
 from rescorer.run.sets import UtteranceSet
+from rescorer.support.errors import log
 
 _NEIGHBOURS = 15  # best grid points, whose mean is steadier than the best alone
 _PILOT_SECONDS = 240
@@ -52,8 +55,8 @@ def with_search_point(pipeline: Pipeline, utterances: UtteranceSet, jobs: int | 
     """The search runs at a grid's default point, and its lattices serve best near there. Clean
     speech wants a fifth of the weight that poor speech does, so a pilot run moves that point."""
     grid, rescorer = pipeline.grid, pipeline.rescorer
-    has_posteriors = any(lattice.payload.posteriors for lattice in utterances.sample)
-    if not (has_posteriors and rescorer and grid.points[1:] and utterances.source.is_rereadable):
+    can_sample = utterances.has_posteriors and utterances.source.is_rereadable
+    if not (can_sample and rescorer and grid.points[1:]):
         return pipeline
     if rescorer.tuned or rescorer.model.is_foreign:  # its search is fixed, or it is slow
         return pipeline
@@ -61,3 +64,16 @@ def with_search_point(pipeline: Pipeline, utterances: UtteranceSet, jobs: int | 
     pilot = replace(pipeline, baseline_grid=None, oracle=False, mbr=False)
     region = best_region(list(pilot.run(enumerate(sample), jobs)), grid, grid.default_point)
     return replace(pipeline, grid=grid.centred(region.lmwt, region.wip)) if sample else pipeline
+
+
+def with_search_options(result: Result, pipeline: Pipeline, models: Models) -> Result:
+    """The grid's figures hold only with these, and the blank penalty may be the pilot's choice."""
+    assert pipeline.rescorer is not None
+    settings = pipeline.rescorer.search_settings(pipeline.grid.default_point)
+    if pipeline.grid.points[1:] and models.blank_penalty is None:
+        log.info("The grid's figures are with --blank-penalty %g.", settings.blank_penalty)
+    options = {
+        "blank_penalty": settings.blank_penalty, "oov_penalty": models.oov_penalty,
+        "beam_width": settings.width,
+    }  # fmt: skip
+    return replace(result, search=options)

@@ -72,6 +72,10 @@ class UtteranceSet:
                 counting.keywords, "keywords", [references, self.references], counting.encoding
             )
 
+    @property
+    def has_posteriors(self) -> bool:
+        return any(lattice.payload.posteriors is not None for lattice in self.sample)
+
     def _joined_sample(self) -> Iterator[Lattice]:
         for lattice in self.sample:
             with suppress(LatticeError):

@@ -7,13 +7,17 @@ from typing import Any
 from rescorer.evaluate.result import Result
 from rescorer.files.input import Input
 from rescorer.run.decoding import Decoding
+from rescorer.run.models import Models
 from rescorer.support.arguments import PathLike, is_path
 from rescorer.support.errors import RescorerError, input_error, log, type_error, usage_error
+from rescorer.support.options import OPTIONS
 
 _REMEDY = "Give what `score --json` or `rescore --json` printed for the dev set"
 
 
-def at_chosen_point(given: Decoding, source: PathLike | Result, encoding: str | None) -> Decoding:
+def at_chosen_point(
+    given: Decoding, models: Models | None, source: PathLike | Result, encoding: str | None
+) -> tuple[Decoding, Models | None]:
     """The input is compared at the point that was best for it on dev, if that is known."""
     if given.lmwt or given.wip or given.given:
         raise usage_error(
@@ -28,7 +32,30 @@ def at_chosen_point(given: Decoding, source: PathLike | Result, encoding: str | 
     if "baseline" in result:
         chosen.baseline = _point(name, result["baseline"], given)
     log.info("Weights from %s: lmwt %g, wip %g.", name, result["lmwt"], result["wip"])
-    return chosen
+    if models and "search" in result and "method" not in result:  # a system holds its own
+        models = _with_search(name, result["search"], models)
+    return chosen, models
+
+
+def _with_search(name: str, search: Any, given: Models) -> Models:
+    """Takes the dev run's options for the search over posteriors, where none are given."""
+    names = "blank_penalty", "oov_penalty", "beam_width"
+    if not (isinstance(search, Mapping) and all(_is_number(search.get(n)) for n in names)):
+        raise input_error(name, None, f"`search` lacks one of {', '.join(names)}", _REMEDY)
+    for option in names:
+        low, high = OPTIONS[option].bounds or (0, 0)
+        if not low <= search[option] <= high:
+            raise input_error(name, None, f"{option} is out of range", _REMEDY)
+    blank, unknown, width = (search[option] for option in names)
+    return given._replace(
+        blank_penalty=blank if given.blank_penalty is None else given.blank_penalty,
+        oov_penalty=given.oov_penalty or unknown,
+        beam_width=given.beam_width or int(width),
+    )
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, (int, float)) and not isinstance(value, bool)
 
 
 def _read(source: object, encoding: str | None) -> tuple[str, Any]:
@@ -47,8 +74,7 @@ def _read(source: object, encoding: str | None) -> tuple[str, Any]:
 def _point(name: str, result: Any, given: Decoding) -> Decoding:
     extras = result.get("weights", {}) if isinstance(result, Mapping) else None
     if not isinstance(extras, Mapping) or not all(
-        isinstance(number, (int, float)) and not isinstance(number, bool)
-        for number in (result.get("lmwt"), result.get("wip"), *extras.values())
+        map(_is_number, (result.get("lmwt"), result.get("wip"), *extras.values()))
     ):
         raise input_error(name, None, "it does not hold the numbers lmwt and wip", _REMEDY)
     if untuned := given.extras.keys() - extras.keys():

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,8 +20,15 @@ from rescorer.system.model import System
 
 # Even shares are never more than ln 2 a word from the best, and the columns settle the rest.
 _DOMAIN_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class SystemSettings(Settings):
+    boost: float = 1.0  # multiplies the weights of the added models' phrases
+
+
 # The columns can overrule the n-grams, so a system gains from more rivals than one model does.
-_WIDE = Settings(width=768, beam=19, label_beam=14, lattice_beam=14)
+_WIDE = SystemSettings(width=768, beam=19, label_beam=14, lattice_beam=14)
 
 
 class _Interpolated(WordModel):
@@ -48,31 +55,36 @@ class _Interpolated(WordModel):
 class SystemSearch:
     """Threads may share it."""
 
-    def __init__(self, system: System, case: str, changes: Mapping[str, Any]) -> None:
-        """`changes` overrule the settings that the system was tuned with."""
+    def __init__(
+        self, system: System, case: str, changes: Mapping[str, Any], oov_penalty: float
+    ) -> None:
+        """`changes` overrule the settings that the system was tuned with; `oov_penalty` adds."""
         self._system = system
-        self.settings = replace(_WIDE, **{**system.search, **changes})
-        self._guides = Guides(
-            self._model, case, system.written.language if system.written else "en"
-        )
-
-    def __call__(
-        self, greedy: Lattice, domain: str | None, settings: Settings | None = None
-    ) -> Lattice:
-        posteriors = greedy.payload.posteriors
-        assert posteriors is not None
-        guide = self._guides(greedy.key, posteriors.labels, domain)
-        return search(greedy.key, posteriors, guide, settings or self.settings)
-
-    def _model(self, domain: str | None) -> WordModel:
-        system = self._system
-        model: WordModel = system.general.ngrams
-        if domain is not None:
-            model = _Interpolated(system.general.ngrams, system.domains[domain].ngrams)
-        phrases = {
+        settings = replace(_WIDE, **{**system.search, **changes})
+        self.settings = replace(settings, oov_penalty=settings.oov_penalty + oov_penalty)
+        self.phrases = {
             tuple(phrase): weight
             for added in system.models
             if isinstance(added, Boosted)
             for phrase, weight in zip(added.phrases, added.weights, strict=True)
         }
-        return Boosted.of(model, phrases) if phrases else model
+        self._guides = Guides(
+            self._model, case, system.written.language if system.written else "en"
+        )
+
+    def __call__(
+        self, greedy: Lattice, domain: str | None, settings: SystemSettings | None = None
+    ) -> Lattice:
+        posteriors, settings = greedy.payload.posteriors, settings or self.settings
+        assert posteriors is not None
+        guide = self._guides(greedy.key, posteriors.labels, domain, settings.boost)
+        return search(greedy.key, posteriors, guide, settings)
+
+    def _model(self, domain: str | None, boost: float) -> WordModel:
+        system = self._system
+        model: WordModel = system.general.ngrams
+        if domain is not None:
+            model = _Interpolated(system.general.ngrams, system.domains[domain].ngrams)
+        if not (self.phrases and boost):
+            return model
+        return Boosted.of(model, {words: boost * weight for words, weight in self.phrases.items()})

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from rescorer.engine.binding import SKIP, Binder
-from rescorer.engine.ctc.search import Settings
 from rescorer.engine.rescoring import (
     OldModel,
     OldModelRemover,
@@ -34,7 +33,7 @@ from rescorer.system.histories import distinct_rows, split_by_history
 from rescorer.system.input_kinds import DESCRIPTIONS, kind_of
 from rescorer.system.model import System
 from rescorer.system.parts import HISTORY
-from rescorer.system.posteriors import SystemSearch
+from rescorer.system.posteriors import SystemSearch, SystemSettings
 from rescorer.system.ranks import rank_columns
 from rescorer.system.recording import ExpectedCounts
 from rescorer.system.sentence_scores import spread_sentence_scores
@@ -103,7 +102,7 @@ class SystemRescorer(Rescoring):
         for added in self._added:
             own = None if style is None else view_of(added.model, case, style.language)
             added.viewer = Viewer(added.model.vocabulary, own, (), pools=False)
-        self.search = SystemSearch(system, case, search or {})
+        self.search = SystemSearch(system, case, search or {}, oov_penalty)
         self._is_greedy = is_first_pass and bool(system.search)
         self._may_warn = style is None
         self._overrules_ranks = not (system.has_ranks or is_first_pass)
@@ -135,7 +134,10 @@ class SystemRescorer(Rescoring):
             recording: ExpectedCounts.total(parts) for recording, parts in counts.items()
         }
 
-    def searched(self, lattice: Lattice, settings: Settings | None = None) -> Lattice:
+    def search_settings(self, weights: Weights) -> SystemSettings:
+        return self.search.settings
+
+    def searched(self, lattice: Lattice, settings: SystemSettings | None = None) -> Lattice:
         """The lattice of posteriors. Any other stays as it is."""
         if lattice.payload.posteriors is None or self._is_greedy:
             return lattice
@@ -207,7 +209,7 @@ class SystemRescorer(Rescoring):
         scored = viewed.lattice
         binding = self._bind(scored.vocabulary)
         counted = (lattice if scored.vocabulary is lattice.vocabulary else scored).word
-        if heard is not lattice:  # a search tries many spellings that are no words
+        if lattice.costs == "ctc":  # a search tries many spellings that are no words
             counted = scored.word[best_path(scored, self._first_pass)]
         split, rows, merged = split_by_history(
             scored, binding.labels(scored), HISTORY, self._first_pass, room * _EXPANDED_ARCS
@@ -254,8 +256,11 @@ class SystemRescorer(Rescoring):
 
     def _warn_of_kind(self, lattice: Lattice) -> None:
         tuned, given = self.model.input_kind, kind_of(lattice.costs)
+        labels, heard = tuple(self.model.labels), lattice.payload.posteriors
         if tuned and given and tuned != given:
             cause = f"on {DESCRIPTIONS[tuned]}, but the input has {DESCRIPTIONS[given]}"
+        elif labels and heard is not None and not heard.labels.are_named(labels):
+            cause = "on a recogniser with other labels"
         elif self._overrules_ranks and RANK in lattice.extras and lattice.costs == "score":
             cause = "without ranks, but these lists are not in the order of their scores"
         else:

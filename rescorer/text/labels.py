@@ -37,6 +37,11 @@ class Labels:
     blank: int
     boundary: str = ""  # the label or the mark that shows where words end, if any does
 
+    def are_named(self, names: Sequence[str]) -> bool:
+        """Whether they are these, but for markers, case and order."""
+        own, other = ({n.lower() for n in side if not is_marker(n)} for side in (self.names, names))
+        return own == other
+
 
 def is_marker(name: str) -> bool:
     """Whether the label writes nothing."""

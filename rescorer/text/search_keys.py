@@ -7,9 +7,9 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from rescorer.text.case import capital_share, caseless
-from rescorer.text.punctuation import STOPS, UNSPACED
+from rescorer.text.punctuation import STOPS, TAG, UNSPACED
 from rescorer.text.style import punctuation_of, shares_in
-from rescorer.text.vocabulary import encode
+from rescorer.text.vocabulary import Vocabulary, encode
 
 _MARKS = re.compile(f'[.!?…,;:"“”„«»¿¡()，、；：،؛{STOPS}]')
 _RAW_BYTE = re.compile("[\udc80-\udcff]")
@@ -66,24 +66,26 @@ def segments_of(texts: Sequence[str]) -> list[list[Segment]]:
 
 
 class Keys:
-    """Case and punctuation count only where both sides have them."""
+    """Case, punctuation and tags such as `[noise]` count only where both sides have them."""
 
-    def __init__(
-        self, labels: Sequence[str], words: Sequence[str], case: str, language: str
-    ) -> None:
-        """`labels` are the labels' texts, and `words` a sample of the model's."""
+    def __init__(self, labels: Sequence[str], known: Vocabulary, case: str, language: str) -> None:
+        """`labels` are the labels' texts, and `known` the model's words."""
+        words = known.sample()
         letters = [c for text in labels if not text.startswith(("<", "[")) for c in text]
         self._language = language
         self._keeps_case = case == "keep" or min(map(capital_share, (letters, words))) > _CASED
         self._keeps_marks = bool(_MARKS.search("".join(letters))) and (
             punctuation_of(shares_in(words)) == "attached"
         )
+        tags = filter(TAG.fullmatch, map(str.strip, labels))
+        self._unseen_tags = {tag for tag in tags if not _is_word(tag, known)}
         # Labels may spell é as e and an accent, but those that spell in bytes know only one form.
         self._has_bytes = bool(_RAW_BYTE.search("".join(labels)))
         self._known = "".join(sorted(set(self("".join(labels))) - {" "}))
 
     def __call__(self, text: str) -> str:
         """The text may be many words, one a line."""
+        text = TAG.sub(lambda tag: "" if tag[0] in self._unseen_tags else tag[0], text)
         text = text if self._keeps_case else caseless(text, self._language)
         text = text if self._keeps_marks else _MARKS.sub("", text)
         if text.isascii() or self._has_bytes:
@@ -96,6 +98,12 @@ class Keys:
         if not self._has_bytes:
             keys = re.sub(f"(?m)^.*?[^\n{re.escape(self._known)}].*", "", keys)
         return encode(keys)
+
+
+def _is_word(tag: str, known: Vocabulary) -> bool:
+    """A label `<unk>` always is. If it were free, it would push out real words."""
+    forms = tag, tag.lower(), tag.upper()
+    return "unk" in tag.lower() or max(map(known.find, forms)) >= 0
 
 
 def as_written(lines: bytes) -> list[str]:

@@ -86,12 +86,23 @@ def test_the_phrases_of_an_added_model_act_in_the_search(tmp_path):
     assert rescorer.SecondPass(tmp_path / "out").decode(heard).text == "my aunt sees zoltan"
 
 
-def test_the_lattice_pilot_moves_the_search_to_where_the_references_point():
-    """A clearly spoken word that the model lacks is pruned at the usual weight."""
-    model, said = rescorer.train([["a", "cab"]] * 50), "a cxqzb"
-    given = {"u": saying(said, sure=6)}
-    assert rescorer.rescore(given, lm=model, tokens=LETTERS).hypotheses != {"u": said}
-    assert rescorer.rescore(given, lm=model, tokens=LETTERS, ref={"u": said}).errors == 0
+def test_phrases_that_harm_on_dev_are_kept_out_of_the_search(tmp_path):
+    harmful = dict.fromkeys(["cot", "dig", "ant", "seed", "wand", "rod", "mops", "cork"], 60)
+    boosted = rescorer.adapt("boost", background=rescorer.train(SPOKEN), domain=harmful)
+    result = run(tmp_path, lm=boosted)
+    assert (result.to_dict()["search"]["boost"], result.test.errors) == (0, 0)
+
+
+def test_an_oov_penalty_reaches_the_search_of_a_system(built):
+    heard = saying("my aunt sees zoltan", sure=40)
+    assert "zoltan" in rescorer.SecondPass(built[1]).decode(heard).text
+    assert "zoltan" not in rescorer.SecondPass(built[1], oov_penalty=1000).decode(heard).text
+
+
+def test_a_system_warns_of_another_recogniser(built, caplog):
+    for labels, is_other in (["<blk>", *LETTERS[1:]], False), ([*LETTERS, "é"], True):
+        rescorer.SecondPass(built[1], tokens=labels).decode(saying("a dog", labels))
+        assert ("other labels" in caplog.text) == is_other
 
 
 def test_a_saved_system_for_posteriors_still_decodes_them():

@@ -214,4 +214,7 @@ PHRASES = [
     '[{"phrase": "a b", "boost": 2}, ["c", 3], "a"]\n',
 ]
 COUNTS = ["a 3\nb\t2.5\n</s> 2\n<s> a 2\na b 2\nb </s> 1\n<s> a b 1\na b </s> 1\n"]
-RESULTS = ['{"lmwt": 9, "wip": 1, "weights": {"a": 1}, "baseline": {"lmwt": 0, "wip": 0}}']
+RESULTS = [
+    '{"lmwt": 9, "wip": 1, "weights": {"a": 1}, "baseline": {"lmwt": 0, "wip": 0}}',
+    '{"lmwt": 1, "wip": 0, "search": {"blank_penalty": 0.5, "oov_penalty": 0, "beam_width": 9}}',
+]

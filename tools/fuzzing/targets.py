@@ -41,6 +41,7 @@ from rescorer.lm.counts import count_ngrams
 from rescorer.lm.perplexity import perplexity
 from rescorer.methods.unsupervised import read_decoded
 from rescorer.run.decoding import Decoding
+from rescorer.run.models import Models
 from rescorer.run.weights_from import at_chosen_point
 from rescorer.system.combination import MIXTURE, Combination
 from rescorer.system.model import System
@@ -261,7 +262,11 @@ def _text_targets(bench: Workbench) -> Iterator[Target]:
         ("counts", samples.COUNTS, counts),
         ("ctm-to-adapt", samples.DIALECTS["ctm"], ctm),
         ("mapping", samples.MAPPINGS, lambda path, rng: read_mapping(path)),
-        ("dev-result", samples.RESULTS, lambda path, rng: at_chosen_point(Decoding(), path, None)),
+        (
+            "dev-result",
+            samples.RESULTS,
+            lambda path, rng: at_chosen_point(Decoding(), Models("lm"), path, None),
+        ),
         ("kaldi-table", samples.TABLES, table),
     ):
         yield Target(name, partial(_files, bench, name, contents), use)

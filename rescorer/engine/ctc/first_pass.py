@@ -54,7 +54,7 @@ class FirstPass:
         self._model = _stand_in(model, old if isinstance(old, Grammar) else None)
         self.is_final = self._model is model  # whether the lattices need no rescoring
         self._settings = dict(settings)
-        self._guides = Guides(lambda _: self._model, case, language)
+        self._guides = Guides(lambda: self._model, case, language)
         if self._model is None:
             self._settings["oov_penalty"] = 0
             log.warning(
@@ -65,9 +65,13 @@ class FirstPass:
         elif self.is_final and isinstance(old, Grammar):
             log.info("--old-lm has no effect on posteriors, since --lm guides the search itself.")
 
+    def settings_at(self, weights: Weights) -> Settings:
+        lmwt = 0 if self._model is None else weights.lmwt
+        usual = Settings(lmwt, weights.wip, round(BLANK_SHARE * lmwt, 6))
+        return replace(usual, **self._settings)
+
     def __call__(self, greedy: Lattice, weights: Weights) -> Lattice:
         posteriors = greedy.payload.posteriors
         assert posteriors is not None
-        lmwt = 0 if self._model is None else weights.lmwt
-        settings = replace(Settings(lmwt, weights.wip, BLANK_SHARE * lmwt), **self._settings)
-        return search(greedy.key, posteriors, self._guides(greedy.key, posteriors.labels), settings)
+        guide = self._guides(greedy.key, posteriors.labels)
+        return search(greedy.key, posteriors, guide, self.settings_at(weights))

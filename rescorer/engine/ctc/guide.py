@@ -1,7 +1,7 @@
 """A model, made ready to guide the search over one recogniser's labels."""
 
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
@@ -50,7 +50,7 @@ class Guide:
     ) -> "Guide":
         """`words` are the only ones that count as known. A KenLM binary may list none itself."""
         if model is None:
-            keys = Keys(labels.texts, (), case, language)
+            keys = Keys(labels.texts, Vocabulary(()), case, language)
             return cls(keys, _alphabet(labels, keys), _core.WordTree(*FREE, SKIP, 0, 0))
         if isinstance(model, KenlmModel) and model.vocabulary is None:
             model = KenlmModel(model.model, words or ())
@@ -60,7 +60,7 @@ class Guide:
         part = boosted.parts[0] if boosted else Part(model, everything, np.zeros(len(known), "f"))
         log_probs = part.model.context_free_log_probs()[part.ids] + part.log_share
 
-        keys = Keys(labels.texts, known.sample(), case, language)
+        keys = Keys(labels.texts, known, case, language)
         unknown = known.find(UNKNOWN_SPELLINGS[0])
         lines = _spellable_keys(model, keys, labels, log_probs, words)
         cost = NO_UNKNOWN_COST * (unknown < 0) - model.unknown_offset
@@ -79,6 +79,7 @@ class Guide:
         )  # fmt: skip
         if boosted is None:
             return guide
+        _check_phrases(boosted, keys)
         credits = boosted.state_credits().clip(max=_MOST_CREDIT)
         head_start = float(credits.max() + shares.max())
         return replace(
@@ -103,23 +104,22 @@ class Guide:
 class Guides:
     """Makes each guide once, when an utterance first needs it. Threads may share it."""
 
-    def __init__(
-        self, model_of: Callable[[str | None], WordModel | None], case: str, language: str
-    ) -> None:
-        """`model_of` gives the model for a domain."""
+    def __init__(self, model_of: Callable[..., WordModel | None], case: str, language: str) -> None:
+        """`model_of` gives the model for a variant, such as a domain."""
         self._model_of, self._case, self._language = model_of, case, language
-        self._made: dict[tuple[Labels, str | None], Guide] = {}
+        self._made: dict[tuple[Labels, Hashable], Guide] = {}
         self._lock = threading.Lock()
 
-    def __call__(self, key: str, labels: Labels, domain: str | None = None) -> Guide:
+    def __call__(self, key: str, labels: Labels, *variant: Hashable) -> Guide:
         with self._lock:
-            if (labels, domain) not in self._made:
-                model = self._model_of(domain)
+            if (labels, variant) not in self._made:
+                model = self._model_of(*variant)
                 try:
-                    self._made[labels, domain] = Guide.of(model, labels, self._case, self._language)
+                    guide = Guide.of(model, labels, self._case, self._language)
                 except RescorerError as error:
                     raise usage_error(with_flags(error), f"Utterance {key}: ") from None
-            return self._made[labels, domain]
+                self._made[labels, variant] = guide
+            return self._made[labels, variant]
 
 
 def _alphabet(labels: Labels, keys: Keys) -> _core.Alphabet:
@@ -159,8 +159,18 @@ def _check_coverage(model: WordModel, labels: Labels, probs: Array, is_spellable
     )
     remedy = (
         "Give the recogniser's own --tokens, and a model of whole words as it writes them: "
-        "`train --normalize spoken` spells numbers out"
+        "`train --normalize spoken` spells numbers out, and --language sets the rules of case"
     )
     if share < _LEAST_SPELLABLE:
         raise usage_error(f"{cause}. {remedy}.")
     log.warning("%s. %s.", cause, remedy)
+
+
+def _check_phrases(model: Boosted, keys: Keys) -> None:
+    words = Vocabulary(dict.fromkeys(chain.from_iterable(model.phrases)))
+    spelt = keys.of_words(decode(words.to_lines())).split(b"\n")
+    if lost := [word for word, key in zip(words, spelt, strict=False) if not key]:
+        log.warning(
+            "The labels cannot spell %d of the boosted words (first: %r), so their phrases have no "
+            "effect. Write them as the recogniser would.", len(lost), lost[0],
+        )  # fmt: skip

@@ -184,3 +184,46 @@ def test_stretches_give_the_confusion_network_of_the_whole(recording, monkeypatc
     figures = [[(w.start, w.end, w.confidence) for w in words] for words in (in_parts, whole)]
     assert np.min(figures[1], axis=0)[2] < 0.99
     np.testing.assert_allclose(*figures, atol=0.01)  # the paths that miss a cut are lost
+
+
+@pytest.mark.parametrize("tag", ["[noise]", "<laugh>"])
+def test_a_tag_that_the_model_lacks_costs_nothing(tag):
+    labels = [*LETTERS, tag]
+    heard = saying([*"the|cat|", tag, *"|sees|old|maps"], labels)
+    (found,) = decoded(heard, tokens=labels).nbest
+    assert found.text == f"the cat {tag} sees old maps"
+    assert found.lm_score == pytest.approx(MODEL.score(SAID), abs=1e-4)
+
+
+def test_a_label_for_the_unknown_does_not_push_out_a_word():
+    labels = [*LETTERS, "<unk>"]
+    assert decoded(saying("a dog", labels, {0: "<unk>"}), tokens=labels).text == "a dog"
+
+
+def test_a_tag_that_the_model_has_is_one_of_its_words():
+    said, labels = ["a", "[noise]", "dog"], [*LETTERS, "[NOISE]"]
+    model = rescorer.train([said, *TEXT], order=3)
+    (found,) = decoded(saying([*"a|", "[NOISE]", *"|dog"], labels), model, labels).nbest
+    assert found.lm_score == pytest.approx(model.score(said), abs=1e-4)
+
+
+def test_a_boosted_word_that_the_labels_cannot_spell_gets_a_warning(caplog):
+    decoded(HEARD, rescorer.adapt("boost", background=MODEL, domain={"zoltán": 1, "zoe": 1}))
+    assert "cannot spell 1 of the boosted words (first: 'zoltán')" in caplog.text
+
+
+def test_the_rival_spellings_of_a_written_lattice_are_not_counted_as_unknown_words(tmp_path):
+    arrays, _ = misheard(TEXT, 1)
+    rescorer.rescore(arrays, lm=MODEL, tokens=LETTERS, oov_penalty=-12, output=tmp_path / "o.slf")
+    rivals = [h.text for x in rescorer.read_lattices(tmp_path / "o.slf") for h in x.nbest(20)]
+    assert set(" ".join(rivals).split()) - set(MODEL.vocabulary)
+    again = rescorer.rescore(tmp_path / "o.slf", lm=MODEL, lmwt=3)
+    best = " ".join(rescorer.score(tmp_path / "o.slf", lmwt=3).hypotheses.values()).split()
+    assert again.oov_rate == pytest.approx(100 * np.mean([word not in MODEL for word in best]))
+
+
+def test_a_format_that_loses_the_kind_of_costs_says_so(tmp_path, caplog):
+    rescorer.rescore({"u": HEARD}, lm=MODEL, tokens=LETTERS, output=tmp_path / "out.slf")
+    assert "lmwt" not in caplog.text
+    rescorer.rescore({"u": HEARD}, lm=MODEL, tokens=LETTERS, output=tmp_path / "out.ark")
+    assert "read it with `lmwt`" in caplog.text
