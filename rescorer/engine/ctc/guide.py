@@ -21,7 +21,10 @@ from rescorer.text.search_keys import Keys, segments_of
 from rescorer.text.vocabulary import UNKNOWN_SPELLINGS, Vocabulary, decode, encode
 
 UNKNOWN_COST = 8.0  # of some word outside the model, with no history and before its spelling
-_MOST_CREDIT = 10.0  # of a bonus, given in advance; more would push the rivals out of the beam
+# The most of a bonus that is given in advance; more would push the rivals out of the beam. A
+# phrase gets less than a hotword does, since it has two credits and there may be thousands.
+_MOST_CREDIT, _MOST_HOTWORD_CREDIT = 4.0, 10.0
+_WIDENING = 0.25  # of the phrases' largest credits; more slows the search and finds no better path
 _LEAST_SPELLABLE, _USUALLY_SPELLABLE = 0.5, 0.9  # of a model's unigram probability
 
 
@@ -37,7 +40,7 @@ class Guide:
     spelling_offset: float = 0.0  # takes an unknown word from the model's cost to UNKNOWN_COST
     phrases: _core.NativeModel | None = None
     credits: Floats = field(default_factory=lambda: np.zeros(0, np.float32))
-    head_start: float = 0.0  # the largest credit, which the beam must be wider by
+    head_start: float = 0.0  # what the beam is wider by, for the credits
 
     @classmethod
     def of(
@@ -81,7 +84,7 @@ class Guide:
             return guide
         _check_phrases(boosted, keys)
         credits = boosted.state_credits().clip(max=_MOST_CREDIT)
-        head_start = float(credits.max() + shares.max())
+        head_start = _WIDENING * float(credits.max() + shares.max())
         return replace(
             guide, phrases=boosted.parts[1].model.native, credits=credits, head_start=head_start
         )
@@ -96,7 +99,7 @@ class Guide:
         by_key = {key: bonus for key, bonus in zip(keys, bonuses.values(), strict=False) if key}
         values = np.array(list(by_key.values()), np.float32)
         lines = b"".join(key + b"\n" for key in by_key)
-        credits = values.clip(max=_MOST_CREDIT)
+        credits = values.clip(max=_MOST_HOTWORD_CREDIT)
         tree = self.tree.with_bonuses(lines, values, credits)
         return replace(self, tree=tree, head_start=self.head_start + float(credits.max(initial=0)))
 
