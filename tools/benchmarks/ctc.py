@@ -37,7 +37,7 @@ def python_with(module: str) -> str | None:
 
 def ask(bench: Bench, python: str, module: str, *arguments: str, **request: object) -> Run:
     """Runs a module of this package, which times its own work."""
-    text = json.dumps(request, default=os.fspath)
+    text = json.dumps({**request, "repeats": bench.runs}, default=os.fspath)
     command = quote(python, "-B", "-m", f"benchmarks.{module}", *arguments, text)
     return replace(bench, cores=1, runs=1).time(f"cd {quote(Path(__file__).parents[1])}; {command}")
 
@@ -49,12 +49,11 @@ def decode(python: str, decoder: str, domain: Domain, arpa: Path | None, runs: l
     return ask(domain.bench, python, "ctc_peers", **request).json
 
 
-def search(domain: Domain, part: str, lm: Path, weights: list[float]) -> Any:
+def search(domain: Domain, part: str, lm: Path, dev: Any) -> Any:
+    """`dev` is what `rescore --json` printed for the dev set."""
     request = {"lm": lm, "tokens": domain.tokens, "posteriors": domain.posteriors(part)}
-    bench = domain.bench
-    return ask(
-        bench, sys.executable, "ctc_ours", "search", weights=weights, runs=bench.runs, **request
-    ).json
+    request |= {"weights": [dev["lmwt"], dev["wip"]], "options": dev["search"]}
+    return ask(domain.bench, sys.executable, "ctc_ours", "search", **request).json
 
 
 def rescore(domain: Domain, part: str, *options: object) -> Run:
@@ -97,7 +96,7 @@ def ctc_search(bench: Bench) -> Iterator[Row]:
             dev = rescore(domain, "dev")
             (folder / "dev.json").write_text(dev.out)
             for number, part in enumerate(PARTS):
-                ours = search(domain, part, domain.saved, [dev.json["lmwt"], dev.json["wip"]])
+                ours = search(domain, part, domain.saved, dev.json)
                 rescore(
                     domain, part, "--weights-from", folder / "dev.json", "--hyp", folder / "hyp"
                 )
@@ -128,8 +127,7 @@ def ctc_boost(bench: Bench) -> Iterator[Row]:
     domain = Domain(bench, "calls")
     dev = rescore(domain, "dev").json
     plain, boosted = (
-        search(domain, "test", lm, [dev["lmwt"], dev["wip"]])
-        for lm in (domain.saved, domain.boosted(1000))
+        search(domain, "test", lm, dev) for lm in (domain.saved, domain.boosted(1000))
     )
     name = "Search with 1,000 boosted phrases"
     yield Row(name, "none", speed(boosted), speed(plain), UNIT, at_most=1.5)

@@ -6,6 +6,8 @@ import sys
 import time
 from typing import Any
 
+from benchmarks.ctc_peers import timed
+
 
 def search(request: dict[str, Any]) -> dict[str, object]:
     """What `rescore` does for each utterance, from the array to its lattice and its best path."""
@@ -16,22 +18,18 @@ def search(request: dict[str, Any]) -> dict[str, object]:
     from rescorer.run.inputs import Reading
     from rescorer.run.models import Models
 
-    reading, rescore = Reading(tokens=request["tokens"]), Models(request["lm"]).load()
+    reading = Reading(tokens=request["tokens"])
+    rescore = Models(request["lm"], **request["options"]).load()
     weights = Weights(*request["weights"])
     with np.load(request["posteriors"]) as file:
         arrays = {key: file[key].astype(np.float32) for key in file}
 
-    def decode(key: str) -> str:
-        lattice = rescore(reading.one(arrays[key], key), weights).lattice
+    def decode(values: Any) -> str:
+        lattice = rescore(reading.one(values, "utterance"), weights).lattice
         return best_hypotheses(lattice, weights, 1)[0].text
 
-    decode(next(iter(arrays)))  # builds the tree of words, as the peers do in loading
-    times = []
-    for _ in range(request["runs"]):
-        began = time.process_time()
-        texts = {key: decode(key) for key in arrays}
-        times.append(time.process_time() - began)
-    return {"texts": texts, "seconds": min(times), "frames": sum(map(len, arrays.values()))}
+    decode(next(iter(arrays.values())))  # builds the tree of words, as the peers do in loading
+    return timed(decode, arrays, request["repeats"])
 
 
 def second_pass(request: dict[str, Any]) -> dict[str, object]:

@@ -1,7 +1,7 @@
 """Runs Flashlight or a `build_ctcdecoder` in a Python that has it, and that may lack rescorer.
 
-The one argument is a request in JSON: `decoder`, `labels`, `arpa`, and `runs`, each with a file of
-`posteriors` and its `weights`. The answer lists each run's texts, and the time of its search.
+The one argument is a request in JSON: `decoder`, `labels`, `arpa`, `repeats`, and `runs`, each with
+a file of `posteriors` and its `weights`. The answer lists each run's texts, and its best time.
 """
 
 import json
@@ -71,6 +71,15 @@ def decoders_of(name: str, labels: list[str], arpa: str) -> Decoders:
     return as_pyctcdecode(__import__(name).build_ctcdecoder, labels, arpa)
 
 
+def timed(decode: Decode, arrays: dict[str, Any], repeats: int) -> dict[str, object]:
+    times = []
+    for _ in range(repeats):
+        began = time.process_time()
+        texts = {key: decode(values) for key, values in arrays.items()}
+        times.append(time.process_time() - began)
+    return {"texts": texts, "seconds": min(times), "frames": sum(map(len, arrays.values()))}
+
+
 def answer(request: dict[str, Any]) -> Iterator[dict[str, object]]:
     import numpy as np
 
@@ -79,10 +88,7 @@ def answer(request: dict[str, Any]) -> Iterator[dict[str, object]]:
         decode = with_weights(*run["weights"])
         with np.load(run["posteriors"]) as file:
             arrays = {key: np.ascontiguousarray(file[key], np.float32) for key in file}
-        began = time.process_time()
-        texts = {key: decode(values) for key, values in arrays.items()}
-        seconds = time.process_time() - began
-        yield {"texts": texts, "seconds": seconds, "frames": sum(map(len, arrays.values()))}
+        yield timed(decode, arrays, request["repeats"])
 
 
 if __name__ == "__main__":

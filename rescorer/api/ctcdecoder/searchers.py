@@ -32,7 +32,7 @@ _WIDEST_BEAM = 200.0
 _LEAST_KNOWN = 0.1  # the share of the unigrams
 
 # The look-ahead spends part of the beam. On the two dev sets, wider beams gain nothing.
-_BEAM_SCALE, _LABEL_BEAM_SCALE = 1.5, 2.0
+_BEAM_SCALE, _LABEL_BEAM_SCALE = 1.2, 2.0
 _USUAL_OFFSET, _USUAL_PENALTY = Fusion().unk_score_offset, -4.0  # rare names need it low
 _MANY_WORDS = 10_000
 
