@@ -151,7 +151,7 @@ def _spellable_keys(
 
 def _check_coverage(model: WordModel, labels: Labels, probs: Array, is_spellable: Mask) -> None:
     lost = probs * ~is_spellable
-    share = 1 - lost.sum() / max(probs.sum(), 1e-300)
+    share = 1 - lost.sum() / probs.sum() if lost.any() else 1
     if share >= _USUALLY_SPELLABLE or model.vocabulary is None:
         return
     words = model.vocabulary.spell(np.argsort(-lost)[: min(np.count_nonzero(lost), 3)])

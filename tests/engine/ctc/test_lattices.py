@@ -82,6 +82,13 @@ def test_a_model_that_the_labels_cannot_spell_is_refused():
         decoded(HEARD, rescorer.train([["кот", "спит"]] * 3))
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_model_with_no_words_leaves_every_word_to_be_spelt(tmp_path):
+    entries = "-1 <unk>\n-99 <s>\n-1 </s>\n"
+    (tmp_path / "lm").write_text(f"\\data\\\nngram 1=3\n\n\\1-grams:\n{entries}\n\\end\\\n")
+    assert decoded(saying("a dog", sure=30), tmp_path / "lm").text == "a dog"
+
+
 def test_some_words_that_they_cannot_spell_get_a_warning(caplog):
     decoded(HEARD, rescorer.train([*TEXT, *[[str(n)] for n in range(3)]], order=1))
     assert not caplog.records
