@@ -11,6 +11,7 @@ from typing import Any
 from rescorer.files.input import Input
 from rescorer.formats.posteriors.label_files import in_id_order, names_in, read_json
 from rescorer.posteriors import Tokens
+from rescorer.support import limits
 from rescorer.support.arguments import is_path
 from rescorer.support.errors import import_extra, input_error, type_error
 from rescorer.text.labels import BLANK, named_blank
@@ -30,9 +31,13 @@ def read_tokens(tokens: Any, encoding: str | None = None) -> Tokens:
     if isinstance(tokens, Tokens):
         return tokens
     found = _from_name(os.fspath(tokens), encoding) if is_path(tokens) else _from_object(tokens)
+    name = tokens if is_path(tokens) else _NAME
     if len(found.names) < 2 and not any(found.names):
-        name = tokens if is_path(tokens) else _NAME
         raise input_error(name, None, "there are no labels", "Give the recogniser's vocabulary")
+    longest = max(found.names, key=len)
+    if len(longest) > limits.LABEL_CHARACTERS.value:
+        cause = f"label {found.names.index(longest)} has {len(longest)} characters"
+        raise input_error(name, None, cause, limits.LABEL_CHARACTERS.remedy)
     return found
 
 

@@ -223,3 +223,9 @@ def test_labels_from_python():
     for given in (set(NAMES), [0, 1], 3):
         with pytest.raises(TypeError, match="`tokens` must be"):
             read_tokens(given)
+
+
+def test_a_label_past_the_limit_is_refused():
+    assert len(read_tokens(["<blk>", "a" * 256]).names) == 2
+    with pytest.raises(rescorer.RescorerError, match=r"label 1 has 257 .*MAX_LABEL_CHARACTERS"):
+        read_tokens(["<blk>", "a" * 257])
