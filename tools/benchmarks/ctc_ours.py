@@ -3,7 +3,6 @@ form of ctc_peers.py."""
 
 import json
 import sys
-import time
 from typing import Any
 
 from benchmarks.ctc_peers import timed
@@ -41,9 +40,7 @@ def second_pass(request: dict[str, Any]) -> dict[str, object]:
     decoder = rescorer.SecondPass(request["lm"], tokens=request["tokens"])
     values = np.load(request["posteriors"])
     decoder.decode(values[:1000])
-    began = time.process_time()
-    words = len(decoder.decode(values).words)
-    return {"seconds": time.process_time() - began, "words": words}
+    return timed(lambda whole: decoder.decode(whole).text, {"hour": values}, request["repeats"])
 
 
 if __name__ == "__main__":
