@@ -18,7 +18,7 @@ from rescorer.text.vocabulary import EPSILON, Vocabulary
 # Paths that cost this much more than the best cannot move a posterior by a visible amount.
 DEFAULT_BEAM = 12.0
 _WORTH_PRUNING = 2000  # arcs
-_LONG = 90  # seconds of posteriors, which are then aligned a stretch at a time
+_LONG = 250  # words, past which the lattice of posteriors is cut into stretches
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,10 @@ def confusion_network(
         return ConfusionNetwork(
             lattice.vocabulary, none, starts, none, nothing, nothing, nothing, False
         )
-    if lattice.costs == "ctc" and lattice.seconds > _LONG:
+    if (
+        lattice.costs == "ctc"
+        and np.count_nonzero(lattice.word[best_path(lattice, weights)]) > _LONG
+    ):
         from rescorer.engine.stretches import stretches
 
         return _joined([_aligned(part, weights, mbr, beam) for part in stretches(lattice, weights)])

@@ -182,7 +182,7 @@ def test_a_recording_keeps_its_words_and_its_exact_language_cost(recording):
 
 def test_stretches_give_the_confusion_network_of_the_whole(recording, monkeypatch):
     lattice = recording[0]
-    assert lattice.seconds > mbr._LONG
+    assert len(recording[1].split()) > mbr._LONG
     weights = Weights(0.2, sharpness=0.5)
     in_parts = mbr.confusion_network(lattice, weights).words()
     monkeypatch.setattr(mbr, "_LONG", math.inf)
@@ -234,3 +234,14 @@ def test_a_format_that_loses_the_kind_of_costs_says_so(tmp_path, caplog):
     assert "lmwt" not in caplog.text
     rescorer.rescore({"u": HEARD}, lm=MODEL, tokens=LETTERS, output=tmp_path / "out.ark")
     assert "read it with `lmwt`" in caplog.text
+
+
+def test_mbr_over_a_grid_takes_a_recording_in_stretches_too(recording, monkeypatch):
+    aligned, sizes = mbr._aligned, []
+    monkeypatch.setattr(
+        mbr, "_aligned", lambda x, *more: sizes.append(x.num_arcs) or aligned(x, *more)
+    )
+    _, said, logits = recording
+    result = rescorer.rescore({"u": logits}, lm=MODEL, tokens=LETTERS, mbr=True)
+    assert result.hypotheses == {"u": said}
+    assert max(sizes) < sum(sizes) / 4
