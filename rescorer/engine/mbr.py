@@ -94,32 +94,17 @@ def confusion_network(
         return ConfusionNetwork(
             lattice.vocabulary, none, starts, none, nothing, nothing, nothing, False
         )
-    if (
-        lattice.costs == "ctc"
-        and np.count_nonzero(lattice.word[best_path(lattice, weights)]) > _LONG
-    ):
-        from rescorer.engine.stretches import stretches
-
-        return _joined([_aligned(part, weights, mbr, beam) for part in stretches(lattice, weights)])
-    return _aligned(lattice, weights, mbr, beam)
-
-
-def _joined(networks: Sequence[ConfusionNetwork]) -> ConfusionNetwork:
-    columns: dict[str, Any] = {
-        name: np.concatenate([getattr(network, name) for network in networks])
-        for name in ("chosen", "word", "posterior", "begin", "end")
-    }
-    sizes = np.concatenate([np.diff(network.starts) for network in networks])
-    return replace(networks[0], starts=starts_of(sizes).astype(np.int32), **columns)
-
-
-def _aligned(lattice: Lattice, weights: Weights, mbr: bool, beam: float | None) -> ConfusionNetwork:
     costs = weights.costs(lattice)
     if mbr:  # only a start, so it need not be the same of two paths that tie
         words = lattice.word[nbest_arcs(lattice, costs, 1)[0]]
     else:
         words = lattice.word[best_path(lattice, weights)]
     words = words[words != 0]
+    if lattice.costs == "ctc" and len(words) > _LONG:
+        from rescorer.engine.stretches import stretches
+
+        parts = stretches(lattice, weights)
+        return _joined([confusion_network(part, weights, mbr, beam) for part in parts])
     if lattice.num_arcs < lattice.num_states and len(words) > _WORTH_PRUNING:
         return _of_one_path(lattice)
     room = limits.TABLE_CELLS.value // (4 * len(words) + 4)
@@ -135,6 +120,15 @@ def _aligned(lattice: Lattice, weights: Weights, mbr: bool, beam: float | None) 
     )  # fmt: skip
     network = ConfusionNetwork(lattice.vocabulary, *found, timed=times is not None)
     return network if alike is None else _respelt(network, words, start)
+
+
+def _joined(networks: Sequence[ConfusionNetwork]) -> ConfusionNetwork:
+    columns: dict[str, Any] = {
+        name: np.concatenate([getattr(network, name) for network in networks])
+        for name in ("chosen", "word", "posterior", "begin", "end")
+    }
+    sizes = np.concatenate([np.diff(network.starts) for network in networks])
+    return replace(networks[0], starts=starts_of(sizes).astype(np.int32), **columns)
 
 
 def _respelt(network: ConfusionNetwork, best: Ints, votes: Ints) -> ConfusionNetwork:

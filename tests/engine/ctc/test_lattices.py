@@ -237,10 +237,13 @@ def test_a_format_that_loses_the_kind_of_costs_says_so(tmp_path, caplog):
 
 
 def test_mbr_over_a_grid_takes_a_recording_in_stretches_too(recording, monkeypatch):
-    aligned, sizes = mbr._aligned, []
-    monkeypatch.setattr(
-        mbr, "_aligned", lambda x, *more: sizes.append(x.num_arcs) or aligned(x, *more)
-    )
+    align, sizes = mbr._core.confusion_network, []
+
+    def counting(first_arc, target, *more):
+        sizes.append(len(target))
+        return align(first_arc, target, *more)
+
+    monkeypatch.setattr(mbr._core, "confusion_network", counting)
     _, said, logits = recording
     result = rescorer.rescore({"u": logits}, lm=MODEL, tokens=LETTERS, mbr=True)
     assert result.hypotheses == {"u": said}
