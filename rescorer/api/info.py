@@ -144,8 +144,7 @@ def _describe_utterances(source: Source, key: str | None, dot: PathLike | None) 
             scale = scale or heard.scale
         vocabulary.update(item.vocabulary.spell(np.unique(item.word)[1:]))
         extras |= dict.fromkeys(item.named_extras)
-        times = item.state_times()
-        seconds += 0.0 if times is None else float(times[-1] - times[0])
+        seconds += item.seconds
     source.options.columns.refuse_unused()
     if first is None and (dot is not None or not failed):
         cause = (

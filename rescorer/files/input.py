@@ -1,6 +1,7 @@
 """The one place that opens input: compression, encodings, pipes and standard input."""
 
 import codecs
+import json
 import os
 import sys
 import unicodedata
@@ -9,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from io import BufferedReader, BytesIO
 from itertools import chain
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from rescorer.files.charsets import as_utf8
 from rescorer.files.foreign import describe_foreign
@@ -166,6 +167,13 @@ class Input:
 
     def text(self) -> bytes:
         return b"".join(self.text_chunks())
+
+    def json(self, cause: str, remedy: str) -> Any:
+        """The one value that the file holds. `cause` and `remedy` are for where it is not JSON."""
+        try:
+            return json.loads(self.text())
+        except (ValueError, RecursionError) as error:
+            raise self.error(getattr(error, "lineno", None), cause, remedy) from None
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Each line with its number, without spaces and tabs at its ends."""

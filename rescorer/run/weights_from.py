@@ -1,6 +1,5 @@
 """`--weights-from`: the grid point that a run on the dev set chose."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -64,11 +63,7 @@ def _read(source: object, encoding: str | None) -> tuple[str, Any]:
     if not is_path(source):
         raise type_error("weights_from", source, "a Result or the name of its JSON file")
     file = Input(source, encoding)
-    try:
-        return file.name, json.loads(file.text())
-    except (ValueError, RecursionError) as error:
-        line = error.lineno if isinstance(error, json.JSONDecodeError) else None
-        raise file.error(line, "this is not one JSON object", _REMEDY) from None
+    return file.name, file.json("this is not one JSON object", _REMEDY)
 
 
 def _point(name: str, result: Any, given: Decoding) -> Decoding:

@@ -90,10 +90,8 @@ class System(BaseModel):
         too_small = (divisors != 0) & (divisors < 1e-6)
         if too_small.any() or not (np.abs(numbers) < 1e6).all() or self.paths < 1:
             raise ValueError("a weight is out of range")
-        is_known, boost = (
-            self.search.keys() <= {*SEARCH_SETTINGS, "boost"},
-            self.search.get("boost", 1),
-        )
+        is_known = self.search.keys() <= {*SEARCH_SETTINGS, "boost"}
+        boost = self.search.get("boost", 1)
         if not is_known or self.search.get("lmwt", 0) < 0 or not 0 <= boost <= 1:
             raise ValueError("a setting of the search is unknown or out of range")
         if not 0 <= self.frame_shift <= 10:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from rescorer.text.pieces import BYTE_OF, SCHEMES
+from rescorer.text.pieces import SCHEMES, from_bytes
 from rescorer.text.punctuation import TAG
 from rescorer.text.sentences import clean_text
 from rescorer.text.vocabulary import decode
@@ -94,9 +94,7 @@ def labels_of(names: tuple[str, ...], blank: int) -> Labels:
 
 
 def _from_bytes(piece: str) -> str:
-    if not BYTE_OF.keys() >= set(map(ord, piece)):
-        return piece.replace("Ġ", " ")
-    return decode(piece.translate(BYTE_OF).encode("latin-1"))
+    return from_bytes([piece], "surrogateescape")
 
 
 def _scheme(names: Sequence[str]) -> tuple[str, Callable[[str], str]]:

@@ -18,8 +18,8 @@ K = TypeVar("K")
 
 # Byte-level BPE writes each byte as a character. Those that cannot be printed start at U+0100.
 _PRINTED = [*range(33, 127), *range(161, 173), *range(174, 256)]
-BYTE_OF = {b: b for b in _PRINTED}
-BYTE_OF |= {256 + i: b for i, b in enumerate(b for b in range(256) if b not in BYTE_OF)}
+_BYTES = {b: b for b in _PRINTED}
+_BYTES |= {256 + i: b for i, b in enumerate(b for b in range(256) if b not in _BYTES)}
 _BYTE_PIECE = re.compile(r"<0x([0-9A-F]{2})>")
 _LEXICON = 500  # words; in a list this long, one marked word is no evidence
 
@@ -33,11 +33,12 @@ def _from_sentencepiece(pieces: Sequence[str]) -> str:
     return decode(b"".join(bytes.fromhex(p) if i % 2 else encode(p) for i, p in enumerate(parts)))
 
 
-def _from_bytes(pieces: Sequence[str]) -> str:
+def from_bytes(pieces: Sequence[str], errors: str = "replace") -> str:
+    """`errors` says what becomes of bytes that are only part of a character."""
     text = "".join(pieces)
-    if not BYTE_OF.keys() >= set(map(ord, text)):
+    if not _BYTES.keys() >= set(map(ord, text)):
         return text.replace("Ġ", " ")
-    return text.translate(BYTE_OF).encode("latin-1").decode(errors="replace")
+    return text.translate(_BYTES).encode("latin-1").decode(errors=errors)
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ SCHEMES = {
             "##", _FOLLOWS, lambda piece: True, lambda piece: bool(_FOLLOWS(piece)),
             lambda pieces: pieces[0] + "".join(piece[2:] for piece in pieces[1:]),
         ),
-        _opening("Ġ", _from_bytes),
+        _opening("Ġ", from_bytes),
     )
 }  # fmt: skip
 
@@ -120,7 +121,7 @@ def _are_bytes(pieces: set[str]) -> bool:
     """Ġ is a letter of Maltese too. As bytes, its other letters would have to follow one like Ã."""
     letters = set("".join(pieces))
     is_maltese = bool(letters & set("ċġħ")) and not any("Â" <= c <= "ô" for c in letters - {"à"})
-    return BYTE_OF.keys() >= set(map(ord, letters)) and not is_maltese
+    return _BYTES.keys() >= set(map(ord, letters)) and not is_maltese
 
 
 def settled(marks: Marks, sample: Iterable[str]) -> Marks:

@@ -4,6 +4,7 @@ import os
 import re
 from contextlib import suppress
 
+from rescorer.files.foreign import arrays_format
 from rescorer.files.input import Input
 from rescorer.formats.keyed_text import head_lines
 from rescorer.support.errors import RescorerError
@@ -30,7 +31,7 @@ def points_to_arrays(script: Input) -> bool:
         if entry and (path := next(filter(os.path.isfile, paths), None)):
             with suppress(RescorerError):
                 start = next(Input(path, commands=False).chunks_from(int(entry[2] or 0)), b"")
-                return start.startswith(b"\x93NUMPY") or _is_array(start)
+                return arrays_format(start) == "npy" or _is_array(start)
     return False
 
 

@@ -103,11 +103,7 @@ def _read_fusion(path: Path) -> Fusion:
 
 def _read_object(path: Path) -> dict[str, Any]:
     file = Input(path)
-    try:
-        fields = json.loads(file.text())
-    except (ValueError, RecursionError) as error:
-        line = error.lineno if isinstance(error, json.JSONDecodeError) else None
-        raise file.error(line, "this is not JSON", _REMEDY) from None
+    fields = file.json("this is not JSON", _REMEDY)
     if not isinstance(fields, dict):
         raise file.error(None, "this is not one JSON object", _REMEDY)
     return fields

@@ -25,6 +25,7 @@ from rescorer.formats.posteriors.stored import (
     Stream,
     check_size,
     gathered,
+    has_format,
     next_bytes,
     open_stream,
     take_array,
@@ -155,7 +156,7 @@ def _read_script(file: Input, options: FormatOptions) -> Iterator[tuple[str, Arr
         key, archive, offset = entry
         try:
             with open_stream(archive, offset) as stream:
-                is_npy = not offset and archive.head().startswith(b"\x93NUMPY")
+                is_npy = not offset and has_format("npy", archive)
                 values = (read_npy if is_npy else _value)(stream, fault_of(archive.name, key))
                 while archive.is_command and stream.data.read(1 << 16):
                     pass  # run it to its end, to learn whether it failed
