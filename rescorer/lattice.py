@@ -10,6 +10,7 @@ import numpy as np
 
 from rescorer import _core
 from rescorer.posteriors import Posteriors
+from rescorer.speech import Speech
 from rescorer.support.arrays import (
     Array,
     Doubles,
@@ -29,9 +30,11 @@ from rescorer.text.vocabulary import EPSILON, Vocabulary
 #   "lm":    `graph` is the first-pass language model alone, or zero
 #   "score": `acoustic` is minus an end-to-end recogniser's score, and `graph` is as for "lm"
 #   "ctc":   as "score", from a CTC recogniser's posteriors
+#   "whisper": as "score", from our own searches with Whisper, whose choice is the cheapest path
 #   "none":  a finished hypothesis
-Costs = Literal["graph", "lm", "score", "ctc", "none"]
-LOG_POSTERIORS: tuple[Costs, ...] = ("score", "ctc")  # the costs whose `acoustic` needs no scale
+Costs = Literal["graph", "lm", "score", "ctc", "whisper", "none"]
+SEARCHED: tuple[Costs, ...] = ("ctc", "whisper")  # such a lattice may be a whole recording's
+LOG_POSTERIORS: tuple[Costs, ...] = ("score", *SEARCHED)  # their `acoustic` needs no scale
 
 
 class Assumed(float):
@@ -109,6 +112,11 @@ class Payload:
     alternatives: tuple[str, ...] | None = None  # the tokens of a transcript that has some
     ctm: CtmRecord | None = None
     posteriors: Posteriors | None = None  # that a model has yet to search
+    speech: Speech | None = None  # the same, for Whisper
+
+    @property
+    def is_searchable(self) -> bool:
+        return self.posteriors is not None or self.speech is not None
 
 
 NO_PAYLOAD = Payload()

@@ -100,6 +100,47 @@ class CtcSearch:
         """Each arc's source, target, word and two costs; the part of the second that is for
         spelling; its frames; and the words from id 1 on."""
 
+class Spellings:
+    def __init__(
+        self,
+        tree: WordTree,
+        token_keys: _Buffer,
+        end_token: int,
+        word_keys: _Buffer,
+        probs: Floats,
+        general_probs: Floats,
+        credits: Floats,
+        /,
+    ) -> None: ...
+
+class FusionWeights:
+    def __init__(
+        self,
+        lmwt: float,
+        wip: float,
+        ratio: float,
+        boost: float,
+        oov_penalty: float,
+        token_beam: float,
+        end_beam: float,
+        /,
+    ) -> None: ...
+
+class Fusion:
+    def __init__(
+        self,
+        spellings: Spellings,
+        model: NativeModel | _Callback,
+        general: NativeModel | None,
+        end: int,
+        phrases: NativeModel | None,
+        credits: Floats,
+        weights: FusionWeights,
+        /,
+    ) -> None: ...
+    def worth_of(self, tokens: Ints, /) -> float: ...
+    def fuse(self, tokens: Ints, scores: Floats, /) -> Floats: ...
+
 class Grammar(NativeModel):
     def __init__(
         self,

@@ -15,8 +15,8 @@ struct Alphabet {
   Alphabet(In<int32_t> firsts, Bytes breaks_in, Bytes key_lines, Bytes text_lines)
       : first(firsts.data(), firsts.data() + firsts.size()),
         breaks(breaks_in.data(), breaks_in.data() + breaks_in.size()),
-        keys(split(as_text(key_lines))),
-        texts(split(as_text(text_lines))) {
+        keys(split_lines(as_text(key_lines))),
+        texts(split_lines(as_text(text_lines))) {
     require(first.size() > 1 && first[0] == 0 && std::is_sorted(first.begin(), first.end()) &&
                 size_t(first.back()) == breaks.size() && keys.size() == breaks.size() &&
                 texts.size() == breaks.size(),
@@ -25,14 +25,6 @@ struct Alphabet {
       if (first[label] == first[label + 1]) blanks.push_back(label);
     }
     require(!blanks.empty(), "the labels have no blank");
-  }
-
-  static std::vector<std::string> split(std::string_view text) {
-    std::vector<std::string> lines;
-    for (size_t end; (end = text.find('\n')) != text.npos; text.remove_prefix(end + 1)) {
-      lines.emplace_back(text.substr(0, end));
-    }
-    return lines;
   }
 
   int32_t size() const { return int32_t(first.size()) - 1; }

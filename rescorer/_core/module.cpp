@@ -7,6 +7,7 @@ void bind_count(nb::module_&);
 void bind_ctc_search(nb::module_&);
 void bind_expand(nb::module_&);
 void bind_fst_binary(nb::module_&);
+void bind_fusion(nb::module_&);
 void bind_grammar(nb::module_&);
 void bind_lattice_text(nb::module_&);
 void bind_mbr(nb::module_&);
@@ -57,4 +58,5 @@ NB_MODULE(_native, m) {
   bind_scorer(m);
   bind_word_tree(m);
   bind_ctc_search(m);
+  bind_fusion(m);
 }

@@ -5,6 +5,14 @@
 
 #include "common.h"
 
+inline std::vector<std::string> split_lines(std::string_view text) {
+  std::vector<std::string> lines;
+  for (size_t end; (end = text.find('\n')) != text.npos; text.remove_prefix(end + 1)) {
+    lines.emplace_back(text.substr(0, end));
+  }
+  return lines;
+}
+
 // How far a word has been spelt. Costs are in -ln units.
 struct Prefix {
   int32_t node = 0;                   // -1 if no word of the model begins so
@@ -50,6 +58,8 @@ class WordTree {
     for (int32_t at = node.first; at < node.first + node.count; ++at)
       visit(bytes_[at], nodes_[at].look_ahead);
   }
+
+  size_t size() const { return nodes_.size(); }
 
   int32_t first_entry(Prefix prefix) const {
     return prefix.node < 0 ? -1 : nodes_[prefix.node].entry;

@@ -8,7 +8,7 @@ from rescorer.formats.columns import Columns
 from rescorer.formats.models.export import export_model
 from rescorer.lm.queries import LanguageModel
 from rescorer.methods.inputs import AdaptationData
-from rescorer.methods.registry import plugin_options, run_method
+from rescorer.methods.registry import needs_background, plugin_options, run_method
 from rescorer.run.inputs import Table
 from rescorer.run.models import ModelLike
 from rescorer.support.arguments import PathLike, as_list
@@ -26,7 +26,7 @@ def _takes_options(function: F) -> F:
 def adapt(
     method: str,
     *,
-    background: Text | ModelLike | Sequence[Text | ModelLike],
+    background: Text | ModelLike | Sequence[Text | ModelLike] | None = None,
     domain: Text | ModelLike | Sequence[Text | ModelLike] | Mapping[str, float],
     dev: Text | None = None,
     output: PathLike | None = None,
@@ -64,8 +64,9 @@ def adapt(
     columns = Columns.of(text.pop("column", None))
     check_options(options_of(adapt), text)
     data = AdaptationData(
-        background, domain, dev, words, utt2doc, case, ids, encoding, output, columns, **text
-    )
+        background, domain, dev, words, utt2doc, case, ids, encoding, output, columns,
+        needs_background=needs_background(method), **text,
+    )  # fmt: skip
     other_files = [item for value in options.values() for item in as_list(value)]
     refuse_overwrite([output], [*data.files(), *other_files])
     model = run_method(method, data, options)

@@ -13,6 +13,7 @@ from rescorer.lattice import FRAME_SHIFT, LatticeHolder
 from rescorer.lm.base import BaseModel
 from rescorer.run.batch import run_batch
 from rescorer.run.decoding import Decoding
+from rescorer.run.hearing import Hearing
 from rescorer.run.inputs import Arrays, Reading, Table, TokensLike, load_table
 from rescorer.run.models import ModelLike, Models
 from rescorer.run.outputs import OutputFiles
@@ -30,6 +31,7 @@ def score(
     *inputs: Utterances,
     words: PathLike | None = None,
     tokens: TokensLike | None = None,
+    recognizer: PathLike | None = None,
     ref: References | None = None,
     lmwt: Values | None = None,
     wip: Values | None = None,
@@ -66,8 +68,8 @@ def score(
     """Decodes lattices, N-best lists or hypotheses over a grid of weights, and counts the errors.
 
     Args:
-        *inputs: Decode directories, files, Kaldi specifiers, `Lattice` objects, or a dictionary
-            from utterance id to CTC posteriors.
+        *inputs: Decode directories, files, Kaldi specifiers, `Lattice` objects, a dictionary
+            from utterance id to CTC posteriors, or audio for `recognizer`.
         ids: Whether the lines start with ids, or are paired in order. Default: as they look.
 
     Example:
@@ -79,7 +81,7 @@ def score(
         inputs,
         Reading(
             words, encoding, input_format, frame_shift, allow_commands, scores, Columns.of(column),
-            tokens,
+            tokens, Hearing(recognizer, language),
         ),
         Counting(
             unit, case, ignore, mode, encoding, normalize, language, pieces, optional_words, glm,
@@ -107,6 +109,7 @@ def rescore(
     report: PathLike | None = None,
     words: PathLike | None = None,
     tokens: TokensLike | None = None,
+    recognizer: PathLike | None = None,
     ref: References | None = None,
     lmwt: Values | None = None,
     wip: Values | None = None,
@@ -142,8 +145,8 @@ def rescore(
     """Swaps the language model, then does what `score` does, for the result and for the input.
 
     Args:
-        *inputs: Decode directories, files, Kaldi specifiers, `Lattice` objects, or a dictionary
-            from utterance id to CTC posteriors.
+        *inputs: Decode directories, files, Kaldi specifiers, `Lattice` objects, a dictionary
+            from utterance id to CTC posteriors, or audio for `recognizer`.
         output (OUT): Write the rescored lattices: a folder, a file or a specifier.
         report (FILE): Write an HTML report.
         mbr: Decode for minimum Bayes risk, or the best path. Default: as a system was tuned,
@@ -168,7 +171,8 @@ def rescore(
     return run_batch(
         inputs,
         Reading(
-            words, encoding, input_format, frame_shift, allow_commands, scores, columns, tokens
+            words, encoding, input_format, frame_shift, allow_commands, scores, columns, tokens,
+            Hearing(recognizer, language, beam_width),
         ),
         Counting(
             unit, case, ignore, mode, encoding, normalize, language, pieces, optional_words, glm,

@@ -13,7 +13,7 @@ from rescorer.engine.rescoring import DEFAULT_PATHS
 from rescorer.engine.rewording import join_pieces
 from rescorer.formats.columns import Columns
 from rescorer.lattice import FRAME_SHIFT, Costs, utterance_errors
-from rescorer.run.decoding import Decoding
+from rescorer.run.decoding import Decoding, scale_of
 from rescorer.run.inputs import OneUtterance, Reading, TokensLike
 from rescorer.run.models import ModelLike, Models
 from rescorer.support.arguments import PathLike, is_path
@@ -90,7 +90,8 @@ class SecondPass:
         self._rescore = models.load(self._reading.options.words)
         self._mbr, tuned = decoding.uses_mbr(self._rescore), self._rescore.tuned
         self._weights = {
-            c: decoding.point(c, tuned.weights if tuned else None) for c in get_args(Costs)
+            costs: decoding.point(scale_of(costs, self._rescore), tuned.weights if tuned else None)
+            for costs in get_args(Costs)
         }
 
     @takes_options

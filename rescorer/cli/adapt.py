@@ -12,13 +12,15 @@ from rescorer.support.options import split_docstring
 
 
 def _shared(module: ModuleType | None = None) -> Parameters:
-    """A method may describe one of these in its own words, and list some as `UNUSED`."""
+    """A method may describe one of these in its own words, and list some as `UNUSED` or
+    `OPTIONAL`."""
     own = split_docstring(module.adapt)[1] if module else {}
     settings: dict[str, Any] = {k: {"metavar": o.metavar, "help": o.help} for k, o in own.items()}
     unused = vars(module).get("UNUSED", ()) if module else ()
-    return parameters_of(
-        rescorer.adapt, {**settings, "output": {"required": True}}, ["method", *unused]
-    )
+    optional = vars(module).get("OPTIONAL", ()) if module else ()
+    for name in ("background", "output"):
+        settings[name] = {**settings.get(name, {}), "required": name not in optional}
+    return parameters_of(rescorer.adapt, settings, ["method", *unused])
 
 
 def _method_command(name: str, module: ModuleType) -> click.Command:

@@ -10,7 +10,7 @@ import numpy as np
 from rescorer import _core
 from rescorer.engine.search import best_path, nbest_arcs, prune
 from rescorer.engine.weights import Weights
-from rescorer.lattice import Lattice, TimedWord
+from rescorer.lattice import SEARCHED, Lattice, TimedWord
 from rescorer.support import limits
 from rescorer.support.arrays import Doubles, Ints, renumbered, segment_ids, starts_of
 from rescorer.text.vocabulary import EPSILON, Vocabulary
@@ -100,7 +100,7 @@ def confusion_network(
     else:
         words = lattice.word[best_path(lattice, weights)]
     words = words[words != 0]
-    if lattice.costs == "ctc" and len(words) > _LONG:
+    if lattice.costs in SEARCHED and len(words) > _LONG:
         from rescorer.engine.stretches import stretches
 
         parts = stretches(lattice, weights)

@@ -28,6 +28,7 @@ from rescorer.text.view import View
 if TYPE_CHECKING:
     from rescorer.engine.ctc.first_pass import FirstPass
     from rescorer.engine.ctc.search import Settings
+    from rescorer.engine.fused_pass import FusedPass
 
 OldModel = Grammar | Literal["graph", "none"] | None
 DEFAULT_PATHS = 100
@@ -41,7 +42,9 @@ class Rescored:
     words: int = 0  # arcs of the input with a word
     unknown: int = 0  # those that the new model lacks
     unexplained: int = 0  # those that the old model cannot produce
-    searched: Lattice | None = None  # what the search made of the input, if that was posteriors
+    searched: Lattice | None = (
+        None  # what the search made of the input, if that was posteriors or audio
+    )
 
 
 class Tuned(NamedTuple):
@@ -99,7 +102,7 @@ class OldModelRemover:
             )
         if self.old == "none" or not lattice.num_arcs:
             return Rescored(lattice)
-        if self._bind is None or not isinstance(self.old, Grammar):
+        if self._bind is None or not isinstance(self.old, Grammar) or lattice.costs == "whisper":
             return Rescored(replace(lattice, graph=np.zeros_like(lattice.graph)))
         binding = self._bind(lattice.vocabulary)
         labels, unexplained = binding.labels_and_unknown(lattice)
@@ -144,6 +147,7 @@ class Rescorer(Rescoring):
         self.can_fork = isinstance(model, (NgramModel, Grammar))
         self._search = {**(search or {}), "oov_penalty": oov_penalty}
         self._first_pass: FirstPass | None = None
+        self._fused_pass: FusedPass | None = None
         self._lock = threading.Lock()
         self._bind = None
         if isinstance(model, WordModel):
@@ -158,6 +162,9 @@ class Rescorer(Rescoring):
         try:
             if lattice.payload.posteriors is not None:
                 return self._from_posteriors(lattice, weights, earlier)
+            if lattice.payload.speech is not None:
+                fused = self._made_fused_pass()(lattice, weights)
+                return replace(self._put_on(fused, weights, earlier), searched=fused)
             return self._put_on(lattice, weights, earlier)
         except ModelError as error:
             raise explain_model_error(lattice.key, error) from error
@@ -183,6 +190,15 @@ class Rescorer(Rescoring):
                 self.model, self._remove.old, self.case, self.language, self._search
             )
             return self._first_pass
+
+    def _made_fused_pass(self) -> "FusedPass":
+        from rescorer.engine.fused_pass import FusedPass
+
+        with self._lock:
+            self._fused_pass = self._fused_pass or FusedPass(
+                self.model, self._remove.old, self.language, self._search
+            )
+            return self._fused_pass
 
     def _from_posteriors(
         self, greedy: Lattice, weights: Weights, earlier: Sequence[Sequence[str]]
@@ -230,6 +246,7 @@ class Rescorer(Rescoring):
         unknown = unknown and binding.labels_and_unknown(counted)[1]
         approximate = step.approximate or removed.approximate or narrowed is not lattice
         words = int(np.count_nonzero(counted.word))
+        unknown *= not model.is_flat  # a list is meant to lack most words
         result = viewed.restore(_apply(bare, step, cost))
         return Rescored(result, approximate, words, unknown, removed.unexplained)
 

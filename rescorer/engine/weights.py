@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -14,14 +15,17 @@ from rescorer.support.arrays import Floats, Longs
 from rescorer.support.errors import check_range, type_error, usage_error
 
 Values = str | float | Iterable[float]
+Scale = Costs | Literal["phrases"]  # the last is for a list of phrases with no model under it
 _MAX_WEIGHT = 1e6
 
 # For each kind of costs: LM weights, penalties, and the one point to use without references.
-_DEFAULTS: dict[Costs, tuple[str, str, tuple[float, float]]] = {
+_DEFAULTS: dict[Scale, tuple[str, str, tuple[float, float]]] = {
     "graph": ("7:17", "0,0.5,1", (10, 0)),
     "lm": ("7:17", "0,0.5,1", (10, 0)),
     "score": ("0:1:0.05", "-8:4", (0.3, -2)),
     "ctc": ("0.1:2:0.1", "-3:3:0.5", (1, 0)),
+    "whisper": ("0:0.6:0.05", "-8:-3", (0.3, -6)),
+    "phrases": ("0:5:0.25", "0", (2.5, 0)),
     "none": ("0", "0", (0, 0)),
 }
 
@@ -78,7 +82,7 @@ class Grid:
     @classmethod
     def build(
         cls,
-        costs: Costs,
+        costs: Scale,
         lmwt: Values | None = None,
         wip: Values | None = None,
         extras: Mapping[str, Values] | None = None,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rescorer.experiment.steps import Steps, fingerprint
+from rescorer.experiment.steps import Steps
 from rescorer.lm.classes import FIXED, cluster_words
 from rescorer.lm.counts import Counts, count_ngrams
 from rescorer.lm.marginals import stationary
@@ -16,6 +16,7 @@ from rescorer.lm.ngram import NgramModel
 from rescorer.lm.smoothing import estimate
 from rescorer.support import progress
 from rescorer.support.arrays import Doubles, Floats
+from rescorer.support.fingerprints import fingerprint
 from rescorer.support.parallel import count_jobs, ordered_map
 from rescorer.system.columns import COLUMNS
 from rescorer.system.parts import HISTORY, Domain, WordClasses

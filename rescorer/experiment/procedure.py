@@ -12,13 +12,14 @@ from rescorer.evaluate.outcome import Outcome
 from rescorer.evaluate.result import GridPoint
 from rescorer.experiment.candidates import Candidate
 from rescorer.experiment.selection import DEFAULT_SHARPNESS, Selection, Trial, choose
-from rescorer.experiment.steps import Steps, fingerprint
+from rescorer.experiment.steps import Steps
 from rescorer.experiment.tuning import Example
 from rescorer.formats.source import Source
 from rescorer.lattice import Failure, Lattice, LatticeError
 from rescorer.run.pipeline import Pipeline
 from rescorer.support import limits, progress
 from rescorer.support.errors import input_error
+from rescorer.support.fingerprints import fingerprint
 from rescorer.support.parallel import ordered_map
 from rescorer.system.input_kinds import END_TO_END
 from rescorer.system.model import System

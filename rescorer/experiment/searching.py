@@ -53,7 +53,7 @@ def with_search(
             *(getattr(settings, name) for name in SEARCH_SETTINGS),
         )
     scale = settings.lmwt or 1.0
-    names = (*SEARCH_SETTINGS, *["boost"] * bool(rescorer.search.phrases))
+    names = (*SEARCH_SETTINGS, *["boost"] * bool(rescorer.model.phrases))
     return replace(
         system, search={name: float(getattr(settings, name)) for name in names},
         first_pass=(settings.lmwt, settings.wip), guide_lmwt=scale, lmwt=scale,
@@ -82,7 +82,7 @@ def _tune(
     settings = attempt(start).settings
     settings = replace(settings, blank_penalty=round(BLANK_SHARE * settings.lmwt, 2))
     best = attempt(settings)
-    tuned = (_BOOST_STEPS if rescorer.search.phrases else {}) | _STEPS
+    tuned = (_BOOST_STEPS if rescorer.model.phrases else {}) | _STEPS
     for name, steps in progress.track(tuned.items(), "Tuning the search", len(tuned)):
         settings = best.settings
         changes = [{name: round(getattr(settings, name) + step, 2)} for step in steps]

@@ -12,11 +12,12 @@ from rescorer.engine.weights import Grid, Weights
 from rescorer.evaluate.error_rate import ErrorRate, error_rate
 from rescorer.evaluate.result import GridPoint, summarize
 from rescorer.experiment.candidates import Candidate
-from rescorer.experiment.steps import Steps, fingerprint
+from rescorer.experiment.steps import Steps
 from rescorer.experiment.tuning import Example, average, tune
 from rescorer.lattice import RANK, Lattice
 from rescorer.run.pipeline import Pipeline
 from rescorer.support import progress
+from rescorer.support.fingerprints import fingerprint
 from rescorer.support.parallel import ordered_map
 from rescorer.system.combination import Combination
 

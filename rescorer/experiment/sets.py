@@ -56,10 +56,10 @@ class Contents:
     @classmethod
     def of(cls, utterances: UtteranceSet) -> "Contents":
         ids, choice, ranks = [], False, False
-        for _, item in utterances.numbered():
+        for _, item in progress.track(utterances.numbered(), "Reading", utterances.size):
             ids.append(item.key)
             if isinstance(item, Lattice):
-                choice = choice or has_choice(item) or item.payload.posteriors is not None
+                choice = choice or has_choice(item) or item.payload.is_searchable
                 ranks = ranks or RANK in item.extras
         return cls(ids, choice, ranks)
 

@@ -1,6 +1,5 @@
 """Keeps the results of finished steps on disk, so that an interrupted run can resume."""
 
-import hashlib
 import json
 import shutil
 from collections.abc import Callable, Sequence
@@ -9,8 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
-
 from rescorer.files.input import Input
 from rescorer.files.output import write_lines
 from rescorer.formats.models.detect import write_model
@@ -18,22 +15,9 @@ from rescorer.formats.models.native import read_native
 from rescorer.lm.base import WholeSentenceModel
 from rescorer.lm.storable import storable
 from rescorer.support.errors import RescorerError, log
-from rescorer.support.version import __version__
+from rescorer.support.fingerprints import fingerprint
 
 T = TypeVar("T")
-
-
-def fingerprint(*things: object) -> str:
-    """A digest of arrays and of values that `repr` shows in full."""
-    digest = hashlib.sha256(__version__.encode())
-    for thing in things:
-        digest.update(
-            np.ascontiguousarray(thing).data
-            if isinstance(thing, np.ndarray)
-            else ascii(thing).encode()
-        )
-        digest.update(b"\0")
-    return digest.hexdigest()[:24]
 
 
 @storable("step")

@@ -20,6 +20,11 @@ def arrays_format(head: bytes) -> str | None:
     return "safetensors" if head[4:9] == b"\0\0\0\0{" and head[9:10] in b'"} \n' else None
 
 
+def is_audio(head: bytes) -> bool:
+    is_bare_mp3 = head[:2] in (b"\xff\xfb", b"\xff\xf3", b"\xff\xe3")
+    return (head.startswith(_AUDIO) or is_bare_mp3 or head[4:8] == b"ftyp") and b"\0" in head
+
+
 def describe_foreign(head: bytes) -> tuple[str, str] | None:
     """What a file that starts so is, and what to do instead."""
     if arrays_format(head):
@@ -36,8 +41,8 @@ def describe_foreign(head: bytes) -> tuple[str, str] | None:
         return kind, "Save it as CSV or as plain text, or unpack it"
     if head.startswith((b"%PDF-1", b"%PDF-2", b"{\\rtf")):
         return "a formatted document", "Save it as plain text"
-    if head.startswith(_AUDIO) and b"\0" in head:
-        return "audio", "Run a recogniser on it, and give its lattices or N-best lists"
+    if is_audio(head):
+        return "audio", "Give it as the input, with --recognizer, such as openai/whisper-base"
     if head[257:265] in (b"ustar\x0000", b"ustar  \0"):
         return "a tar archive", "Unpack it first"
     if head.startswith(b"version https://git-lfs"):

@@ -67,6 +67,12 @@ class Input:
         return not self.is_command and self.location != "-" and os.path.isfile(self.location)
 
     @property
+    def is_compressed(self) -> bool:
+        """Only for a file."""
+        with ExitStack() as stack:
+            return self._open(stack).read(8).startswith(tuple(_COMPRESSIONS))
+
+    @property
     def is_rereadable(self) -> bool:
         return self.is_file or (not self.is_command and os.path.isdir(self.location))
 

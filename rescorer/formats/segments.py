@@ -76,6 +76,12 @@ def read_data_directory(folder: Path) -> list[Segment]:
     return segments
 
 
+def recordings_of(folder: Path) -> list[tuple[str, int | None]]:
+    """For each line of `segments`: its id in `wav.scp`, and its channel there if it names one."""
+    rows = [split_words(line) for _, line in Input(folder / "segments").lines() if line]
+    return [(row[1], int(row[4]) if row[4:] and row[4].isdecimal() else None) for row in rows]
+
+
 def _rows(file: Input, widths: Collection[int], remedy: str) -> list[tuple[int, list[str]]]:
     rows = [(number, split_words(line)) for number, line in file.lines() if line]
     for number, row in rows:

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, suppre
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from rescorer.files.foreign import arrays_format
 from rescorer.files.input import BytesInput, Input
@@ -30,6 +30,9 @@ from rescorer.support.arguments import PathLike
 from rescorer.support.errors import RescorerError, input_error, log, usage_error
 from rescorer.text.pieces import Marks, scheme_for
 
+if TYPE_CHECKING:
+    from rescorer.formats.audio.samples import Clip
+
 _ARCHIVES = ("kaldi", "kaldi-text", "kaldi-scp", "kaldi-dir", "memory")
 SCRIPTS = ("kaldi-scp", "kaldi-matrix-scp")
 _ARRAY_SUFFIXES = (".npy", ".npz", ".safetensors")
@@ -48,6 +51,15 @@ class Archive(NamedTuple):
         return cls(kind, BytesInput(b"", "The lattices in memory"))
 
 
+class Audio(NamedTuple):
+    """What is known of audio before it is heard."""
+
+    recognizer: str
+    clips: Sequence["Clip"]
+    files: Sequence[str]
+    references: Mapping[str, list[str]]  # that its list holds
+
+
 @dataclass(frozen=True, eq=False)
 class Source:
     """The utterances of one or more inputs. Iterating reads them, one at a time."""
@@ -55,6 +67,7 @@ class Source:
     name: str
     archives: Sequence[Archive]
     options: FormatOptions
+    audio: Audio | None = None
 
     def numbered(self) -> Iterator[tuple[int, Lattice | Failure]]:
         """Each utterance with the number of its archive."""
@@ -105,7 +118,7 @@ class Source:
     @property
     def inputs(self) -> list[PathLike]:
         """All that no output may replace."""
-        inputs: list[PathLike] = [*self.files]
+        inputs: list[PathLike] = [*self.files, *(self.audio.files if self.audio else ())]
         for table in self.options.scores.values():
             inputs += output_files(table)
         for archive in self.archives:
@@ -225,10 +238,11 @@ def _archives_of(
     if arrays:
         files = [Input(path, commands=False) for path in arrays]
         return [Archive(forced or _array_format(file), file) for file in files]
-    cause = "the folder holds no lattices or N-best lists"
-    raise file.error(
-        None, cause, "Give a Kaldi or ESPnet decode directory, or a folder of SLF or .npy files"
+    remedy = (
+        "Give a Kaldi or ESPnet decode directory, a folder of SLF or .npy files, or one of audio "
+        "with --recognizer"
     )
+    raise file.error(None, "the folder holds no lattices or N-best lists", remedy)
 
 
 def _array_format(file: Input) -> LatticeFormat:
@@ -322,7 +336,9 @@ def _default_format(location: PathLike, first: Archive) -> str:
         raise input_error(location, None, "a drawing is not a format", "Use `rescorer info --dot`")
     if named := next((kind.name for kind in all_formats() if suffix in kind.suffixes), None):
         return named
-    if first.format.read_arrays:  # SLF keeps the times, and what kind of costs these are
+    if (
+        first.format.read_arrays or given == "audio"
+    ):  # SLF keeps the times, and what kind of costs these are
         return "text" if suffix == ".txt" or name == "text" else "slf"
     if (
         given == "memory"

@@ -39,6 +39,7 @@ class BaseModel(LanguageModel):
     order: int | None = None
     is_contextual = False  # whether `for_utterance` has any effect
     is_foreign = False  # whether it runs code that is not ours
+    is_flat = False  # whether words cost nothing, so that only boosted phrases count
     is_system = False
     boosted_phrases: Sequence[Sequence[str]] = ()
 

@@ -64,6 +64,7 @@ class Boosted(Composite):
         if ids[END:].min() < 0:
             raise ValueError("the background lacks </s>, or a listed word and <unk>")
         self.unknown_offset = float(self.background.unknown_offset)
+        self.is_flat = self.background.is_flat
         self.boosted_phrases = [*self.phrases, *self.background.boosted_phrases]
         seen = Part(self.background, ids, self._is_new * np.float32(self.unknown_offset))
         everything = np.arange(len(ids), dtype=np.int32)

@@ -6,6 +6,7 @@ from numbers import Real
 from rescorer.formats.phrase_list import Entry, read_phrase_list
 from rescorer.lm.base import WordModel
 from rescorer.lm.boosted import MOST_WEIGHT, USUAL_WEIGHT, Boosted
+from rescorer.lm.flat import Flat
 from rescorer.methods.inputs import AdaptationData, TextOrModel
 from rescorer.support import limits
 from rescorer.support.arguments import is_path
@@ -15,6 +16,7 @@ from rescorer.text.sentences import words_of
 from rescorer.text.vocabulary import BOUNDARIES, EPSILON, UNKNOWN_SPELLINGS, Vocabulary
 
 _MARKERS = BOUNDARIES | {*UNKNOWN_SPELLINGS, EPSILON}
+OPTIONAL = ("background",)
 UNUSED = ("dev", "ids", "utt2doc")  # of the options that all methods share
 
 
@@ -27,16 +29,18 @@ def adapt(
     recall and false alarms on the list.
 
     Args:
+        background (TEXT|MODEL): General text, or a model of it. Leave it out for Whisper.
         domain (LIST): A word or phrase on each line, then a tab and a weight if you like.
         weight: Added to the natural log probability for each phrase without its own.
 
     Example:
+      rescorer adapt boost --domain names.txt -o names.rlm
       rescorer adapt boost --background big.arpa.gz --domain names.txt -o boosted.rlm
     """
     check_range("--weight", weight, -MOST_WEIGHT, MOST_WEIGHT)
     if data.devs:
         raise usage_error("boost tunes nothing on --dev. Leave it out, and set --weight.")
-    background = data.background.model(order)
+    background = data.background.model(order) if data.backgrounds else Flat()
     known = background.vocabulary
     if (
         known is None
@@ -56,7 +60,7 @@ def adapt(
             )
             weights[phrase] = weight if entry.weight is None else entry.weight
     new = list(dict.fromkeys(w for phrase in weights for w in phrase if w not in known))
-    if new:
+    if new and not background.is_flat:
         log.warning(
             "The background lacks %d of the listed words, such as %r. They are added, and "
             "are found in CTC posteriors, but in lattices only if those hold them.",

@@ -177,13 +177,18 @@ class AdaptationData:
         columns: Columns | None = None,
         normalize: str | None = None,
         language: str = "en",
+        needs_background: bool = True,
     ) -> None:
         self.normalize, self.language, self.columns = normalize, language, columns or Columns()
         self.words, self.utt2doc, self.output = words, utt2doc, output
         # Whether the model will be written in its back-off form.
         self.is_exported = output is not None and output_format(output) != "rescorer"
         self.case, self.ids, self.encoding = case, ids, encoding
-        self.backgrounds = self._sources(background, "--background")
+        self.backgrounds = (
+            self._sources(background, "--background")
+            if needs_background or background is not None
+            else []
+        )
         self.domains = self._sources(domain, "--domain")
         self.devs = [] if dev is None else self._sources(dev, "--dev")
         self._all = (*self.backgrounds, *self.domains, *self.devs)

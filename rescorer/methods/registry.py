@@ -34,6 +34,11 @@ def method_names() -> list[str]:
     return list(dict.fromkeys([*own, *plugins.plugin_names(plugins.METHODS)]))
 
 
+def needs_background(method: str) -> bool:
+    module = built_in(method)
+    return module is None or "background" not in vars(module).get("OPTIONAL", ())
+
+
 def plugin_options(method: str) -> list[str]:
     if built_in(method) or method not in plugins.plugin_names(plugins.METHODS):
         return []

@@ -50,7 +50,8 @@ def run_batch(
     """No output may replace an input or `also_read`. `report` writes `files.report`."""
     named = (models.old_lm, models.lm) if models else ()
     paired_ref, paired = ref, inputs
-    if models is None and reading.input_format in (None, "text", "jsonl", "tsv", "csv"):
+    may_be_lines = reading.input_format in (None, "text", "jsonl", "tsv", "csv")
+    if models is None and may_be_lines and not reading.hearing.is_asked_for:
         paired_ref, paired = pair_inputs(ref, inputs, ids, reading.encoding, reading.columns)
     source = reading.open(paired, named)
     read = [*inputs, *source.inputs, ref, *named, weights_from, *as_list(utt2doc), *also_read]
@@ -63,6 +64,8 @@ def run_batch(
     if scheduler is not None:
         from rescorer.run.cluster.client import Cluster, check_input
 
+        if source.audio:
+            raise usage_error("Audio is heard on one machine. Leave --scheduler out.")
         check_input(source)
     need_best_point = files.need_best_point(source)
     with ExitStack() as stack:
@@ -107,6 +110,7 @@ def run_batch(
         outputs.write_result(result)
         if report is not None:
             report(result, pipeline)
+    reading.hearing.finish()
     if not utterances.references and decoding.lmwt is None:
         message = "There are no references to tune on, so the LM weight is %g and the penalty %g."
         log.info(message, result.lmwt, result.wip)
@@ -127,7 +131,7 @@ def _decode(
     first = replace(pipeline, keep_lattices=at_once or outputs.files.output is not None)
     outcomes = []
     stream = process(first, utterances.numbered())
-    for outcome in progress.track(stream, "Utterances", len(references) or None):
+    for outcome in progress.track(stream, "Utterances", utterances.size):
         outputs.write_lattice(outcome)
         if at_once:
             outputs.write_at_best_point(outcome, points[0], pipeline.mbr)

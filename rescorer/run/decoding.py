@@ -3,10 +3,14 @@
 from collections.abc import Mapping, Sequence
 
 from rescorer.engine.rescoring import Rescoring
-from rescorer.engine.weights import Grid, Values, Weights, parse_values
-from rescorer.lattice import RANK, Costs, Lattice
+from rescorer.engine.weights import Grid, Scale, Values, Weights, parse_values
+from rescorer.lattice import LOG_POSTERIORS, RANK, SEARCHED, Costs, Lattice
 from rescorer.support.arguments import PathLike
 from rescorer.support.errors import type_error, usage_error
+
+
+def scale_of(costs: Costs, rescorer: Rescoring) -> Scale:
+    return "phrases" if rescorer.model.is_flat and costs in LOG_POSTERIORS else costs
 
 
 class Decoding:
@@ -32,14 +36,14 @@ class Decoding:
         self.mbr, self.beam = mbr, beam
         self.baseline: Decoding | None = None  # where the input has weights of its own
 
-    def grid(self, costs: Costs, tuned: Weights | None = None) -> Grid:
+    def grid(self, costs: Scale, tuned: Weights | None = None) -> Grid:
         """What is not given is `tuned`, or else usual for these costs."""
         if tuned is None:
             return Grid.build(costs, self.lmwt, self.wip, self.extras)
         lmwt, wip = self.lmwt or tuned.lmwt, self.wip or tuned.wip
         return Grid.build("graph", lmwt, wip, self.extras, tuned.sharpness)
 
-    def point(self, costs: Costs, tuned: Weights | None = None) -> Weights:
+    def point(self, costs: Scale, tuned: Weights | None = None) -> Weights:
         """For one utterance, which has no references to choose by."""
         for name, values in {"lmwt": self.lmwt, "wip": self.wip, **self.given}.items():
             if values and len(values) > 1:
@@ -63,12 +67,13 @@ class Decoding:
             return self.grid("none" if is_own and not (self.lmwt or self.wip) else costs), None
         before = self.baseline or self
         if tuned := rescorer.tuned:
-            if is_own and costs == "ctc":
+            if is_own and costs in SEARCHED:
                 return self.grid(costs, tuned.weights), Grid.build("none")
             return self.grid(costs, tuned.weights), before.grid(costs, tuned.first_pass)
+        grid = self.grid(scale_of(costs, rescorer))
         if is_own:
-            return self.grid(costs), Grid.build("none", extras=before.extras)
-        return self.grid(costs), before.grid(costs)
+            return grid, Grid.build("none", extras=before.extras)
+        return grid, before.grid(costs)
 
     def uses_mbr(self, rescorer: Rescoring | None) -> bool:
         is_tuned_for_it = rescorer and rescorer.tuned and rescorer.tuned.mbr

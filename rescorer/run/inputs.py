@@ -20,10 +20,10 @@ from rescorer.formats.source import Archive, Source, open_source
 from rescorer.formats.symbols import SymbolTable, read_symbols
 from rescorer.formats.transcripts.detect import read_mapping
 from rescorer.lattice import FRAME_SHIFT, Lattice, LatticeHolder, or_failure
-from rescorer.lm.base import BaseModel
 from rescorer.lm.protocol import meets
 from rescorer.posteriors import Tokens
-from rescorer.run.models import resolve_model
+from rescorer.run.hearing import Hearing
+from rescorer.run.models import model_at_hand
 from rescorer.run.pipeline import Numbered
 from rescorer.support import limits
 from rescorer.support.arguments import PathLike, Paths, as_list, is_path
@@ -94,6 +94,7 @@ class Reading:
     scores: Mapping[str, PathLike] | None = None
     columns: Columns = field(default_factory=Columns)
     tokens: TokensLike | None = None
+    hearing: Hearing = field(default_factory=Hearing)
     _brought: list[Tokens] = field(default_factory=list)  # by a system, once it has been asked
 
     @cached_property
@@ -122,6 +123,8 @@ class Reading:
             lattices = [arrays_of(item, "inputs") for item in items]
             locations.append(Archive.in_memory(lattices))
             options = with_table_of(lattices[0], options)
+        if heard := self.hearing.open(locations, options, models, self.input_format):
+            return heard
         source = open_source(
             locations, options, self.input_format, models, lambda: bool(self._labels(models))
         )
@@ -199,13 +202,9 @@ def _archive_if_arrays(given: Any) -> Any:
 
 
 def _tokens_of(model: Any, encoding: str | None) -> Tokens | None:
-    """The labels that a system was tuned with. No other file is loaded to ask it."""
-    if is_path(model):
-        path = os.path.join(model, "system") if os.path.isdir(model) else model
-        if not os.path.isfile(path) or model_format(Input(path)) != "rescorer":
-            return None
-        model = resolve_model(path, encoding=encoding)
-    if not isinstance(model, BaseModel) or not (names := tuple(getattr(model, "labels", ()))):
+    """The labels that a system was tuned with."""
+    model = model_at_hand(model, encoding)
+    if not (names := tuple(getattr(model, "labels", ()))):
         return None
     return Tokens(names, "the system", getattr(model, "frame_shift", 0) or None)
 

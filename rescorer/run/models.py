@@ -64,6 +64,15 @@ def resolve_model(
     return as_model(thing, name)
 
 
+def model_at_hand(model: Any, encoding: str | None) -> BaseModel | None:
+    """To ask a system what it was tuned on. Only our own format opens quickly enough."""
+    if is_path(model):
+        path = os.path.join(model, "system") if os.path.isdir(model) else model
+        if os.path.isfile(path) and model_format(Input(path)) == "rescorer":
+            return resolve_model(path, encoding=encoding)
+    return model if isinstance(model, BaseModel) else None
+
+
 def resolve_old_model(old_lm: Any, words: SymbolTable | None, encoding: str | None) -> OldModel:
     if old_lm is None or (isinstance(old_lm, str) and old_lm in ("graph", "none")):
         return old_lm  # type: ignore[return-value]

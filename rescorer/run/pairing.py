@@ -79,7 +79,10 @@ def pair_inputs(
 
 
 def own_references(source: Source) -> Named | None:
-    """Of tables or JSON that hold both sides."""
+    """Of tables or JSON that hold both sides, or of a list of audio."""
+    if source.audio and source.audio.references:
+        log.info("References: %s", source.name)
+        return Named(source.name, dict(source.audio.references))
     if not all(archive.format.has_columns and archive.file.is_file for archive in source.archives):
         return None
     from rescorer.formats.tables.assignment import has_own_references

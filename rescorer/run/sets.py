@@ -21,8 +21,10 @@ from rescorer.run.references import (
     cut_by_time,
     load_phrases,
     load_references,
+    refuse_disjoint,
     with_silences_settled,
 )
+from rescorer.speech import Speech
 from rescorer.support.errors import input_error, log, usage_error
 from rescorer.text.pieces import marks_of, settled
 
@@ -45,7 +47,7 @@ class UtteranceSet:
         sides, and no `ref`."""
         self.source, self.counting, self.recordings = source, counting, recordings
         columns = source.options.columns
-        if ref is None and ("ref" in columns.named or takes_own_references):
+        if ref is None and (source.audio or "ref" in columns.named or takes_own_references):
             ref = own_references(source)
         mark_if_paired(ref, source.files, columns)
         self.reference_name, written = load_references(ref, inputs, counting.encoding, columns)
@@ -55,6 +57,9 @@ class UtteranceSet:
         written, segments = cut_by_time(written, ref, has_times)
         self.written = references = counting.joined(written)
         source.expect(references, segments)
+        if source.audio and references:  # before the long work
+            keys = [clip.key_among(references) for clip in source.audio.clips]
+            refuse_disjoint(source.name, keys, self.reference_name, references)
         self._take_sample()
         if any(map(has_word_ids, self.sample)):
             if not (takes_ids and all(map(str.isdigit, chain.from_iterable(references.values())))):
@@ -75,6 +80,16 @@ class UtteranceSet:
     @property
     def has_posteriors(self) -> bool:
         return any(lattice.payload.posteriors is not None for lattice in self.sample)
+
+    @property
+    def speech(self) -> Speech | None:
+        """That of one utterance, if Whisper hears the set."""
+        return self.sample[0].payload.speech if self.sample else None
+
+    @property
+    def size(self) -> int | None:
+        """The likely number of utterances, for progress bars."""
+        return len(self.source.audio.clips) if self.source.audio else len(self.references) or None
 
     def _joined_sample(self) -> Iterator[Lattice]:
         for lattice in self.sample:

@@ -42,6 +42,11 @@ OPTIONS = {
         "Face model's folder or name.",
         "Or a list of labels, a dictionary from label to id, or a tokenizer.",
     ),
+    "recognizer": Option(
+        "NAME",
+        "The input is audio, and this Whisper or CTC model hears it: a Hugging Face name, such as "
+        "openai/whisper-base, or a folder.",
+    ),
     "encoding": Option("NAME", "Encoding of the text files that are not UTF-8."),
     "input_format": Option("FORMAT", "The input's format. Default: by content."),
     "frame_shift": Option(
@@ -77,7 +82,7 @@ OPTIONS = {
         "How both sides are written before errors are counted. basic drops case and punctuation; "
         "english is Whisper's normaliser.",
     ),
-    "language": Option("CODE", "For case rules and the spelling of numbers, such as de or tr."),
+    "language": Option("CODE", "For Whisper, case rules and the spelling of numbers, such as de."),
     "pieces": _choice("auto keep", "auto joins word pieces, such as ▁op en and op@@ en."),
     "optional_words": Option("", "A word in round brackets may be left out, as with sclite -D."),
     "glm": Option("FILE", "Rewrite both sides by these NIST mapping rules first."),
@@ -128,7 +133,8 @@ OPTIONS = {
     ),
     "beam_width": Option(
         "N",
-        "For posteriors: hypotheses that the search keeps. Default: 256, or 768 with a system.",
+        "Hypotheses that the search keeps. Default: 5 for Whisper; for posteriors 256, or 768 with "
+        "a system.",
         bounds=(1, 1e6),
     ),
     "paths": Option(

@@ -1,8 +1,8 @@
 """Progress bars. They show only where the command line has turned them on."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, TypeVar
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -63,3 +63,15 @@ def track(items: Iterable[T], description: str, total: float | None = None) -> I
         for item in items:
             yield item
             advance(1)
+
+
+def track_seconds(windows: Iterable[Any], description: str) -> Iterator[Any]:
+    """For the windows of a recording. One that has only one gets no bar."""
+    with ExitStack() as stack:
+        advance = None
+        for window in windows:
+            if advance is None and not window.is_last:
+                advance = stack.enter_context(task(description, window.total))
+            yield window
+            if advance is not None:
+                advance(window.seconds)

@@ -2,17 +2,19 @@
 
 from rescorer.lattice import Costs
 
-HYBRID, END_TO_END, CTC = "hybrid", "end-to-end", "ctc"
+HYBRID, END_TO_END, CTC, WHISPER = "hybrid", "end-to-end", "ctc", "whisper"
 DESCRIPTIONS = {
     HYBRID: "acoustic and LM costs, as in Kaldi's lattices",
     END_TO_END: "the scores of an end-to-end recogniser",
     CTC: "the posteriors of a CTC recogniser",
+    WHISPER: "lattices of Whisper, from `--recognizer`",
 }
 
 
 def kind_of(costs: Costs) -> str:
     """Empty for finished hypotheses, which have no scores."""
-    return {"graph": HYBRID, "lm": HYBRID, "score": END_TO_END, "ctc": CTC, "none": ""}[costs]
+    kinds = {"graph": HYBRID, "lm": HYBRID, "score": END_TO_END, "ctc": CTC, "whisper": WHISPER}
+    return kinds.get(costs, "")
 
 
 def kind_shown_by(lmwt: float, has_old_model: bool) -> str:

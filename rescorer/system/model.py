@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from rescorer.lm.base import BaseModel, WordModel
+from rescorer.lm.boosted import Boosted
 from rescorer.lm.grammar import Grammar
 from rescorer.lm.ngram import NgramModel
 from rescorer.lm.storable import OPTIONAL, storable
@@ -24,6 +26,7 @@ from rescorer.text.vocabulary import Vocabulary
 # The columns whose trained parts have a field of their own in the file.
 OWN_FIELDS = {"distant": "distant", "retrieved ratio": "documents"}
 SEARCH_SETTINGS = ("lmwt", "wip", "blank_penalty", "oov_penalty")
+FUSION_SETTINGS = ("lmwt", "wip", "ratio", "boost")
 
 
 @storable("system")
@@ -61,6 +64,9 @@ class System(BaseModel):
     search: Mapping[str, float] = field(default_factory=dict, metadata={OPTIONAL: True})
     labels: Sequence[str] = field(default=(), repr=False, metadata={OPTIONAL: True})
     frame_shift: float = field(default=0.0, metadata={OPTIONAL: True})
+    # For audio: the recogniser's name and, for Whisper, the fusion's tuned weights.
+    recognizer: str = field(default="", metadata={OPTIONAL: True})
+    fusion: Mapping[str, float] = field(default_factory=dict, metadata={OPTIONAL: True})
 
     def __post_init__(self) -> None:
         self.vocabulary: Vocabulary = self.general.ngrams.vocabulary
@@ -86,12 +92,14 @@ class System(BaseModel):
                 raise ValueError("a weight is for a column that the system does not have")
         lmwt, wip = self.first_pass
         divisors = np.array([self.guide_lmwt, self.lmwt, lmwt], float)
-        numbers = np.array([*divisors, self.wip, self.sharpness, wip, *self.search.values()], float)
+        settings = [*self.search.values(), *self.fusion.values()]
+        numbers = np.array([*divisors, self.wip, self.sharpness, wip, *settings], float)
         too_small = (divisors != 0) & (divisors < 1e-6)
         if too_small.any() or not (np.abs(numbers) < 1e6).all() or self.paths < 1:
             raise ValueError("a weight is out of range")
         is_known = self.search.keys() <= {*SEARCH_SETTINGS, "boost"}
         boost = self.search.get("boost", 1)
+        is_known &= self.fusion.keys() <= {*FUSION_SETTINGS} and self.fusion.get("lmwt", 0) >= 0
         if not is_known or self.search.get("lmwt", 0) < 0 or not 0 <= boost <= 1:
             raise ValueError("a setting of the search is unknown or out of range")
         if not 0 <= self.frame_shift <= 10:
@@ -103,6 +111,20 @@ class System(BaseModel):
     def input_kind(self) -> str:
         """Empty if it is not known."""
         return self.tuned_on or kind_shown_by(self.guide_lmwt, self.old is not None)
+
+    @property
+    def language(self) -> str:
+        return self.written.language if self.written else "en"
+
+    @cached_property
+    def phrases(self) -> dict[tuple[str, ...], float]:
+        """Those that the added models boost, with their weights."""
+        return {
+            tuple(phrase): weight
+            for added in self.models
+            if isinstance(added, Boosted)
+            for phrase, weight in zip(added.phrases, added.weights, strict=True)
+        }
 
     def word_weights(self) -> Array:
         return self.general.unigram

@@ -22,13 +22,14 @@ from rescorer.engine.rescoring import (
 from rescorer.engine.search import best_path, posteriors, prune
 from rescorer.engine.viewing import Viewer
 from rescorer.engine.weights import Weights
-from rescorer.lattice import RANK, Failure, Lattice, LatticeError
+from rescorer.lattice import RANK, SEARCHED, Failure, Lattice, LatticeError
 from rescorer.lm.checks import ModelError, checked_sentence_scores
 from rescorer.support.arrays import Array, Floats
 from rescorer.support.errors import log, usage_error
 from rescorer.support.parallel import ordered_map
 from rescorer.system.columns import NEURAL, model_columns
 from rescorer.system.combination import MIXTURE
+from rescorer.system.fusion import SystemFusion
 from rescorer.system.histories import distinct_rows, split_by_history
 from rescorer.system.input_kinds import DESCRIPTIONS, kind_of
 from rescorer.system.model import System
@@ -103,7 +104,8 @@ class SystemRescorer(Rescoring):
             own = None if style is None else view_of(added.model, case, style.language)
             added.viewer = Viewer(added.model.vocabulary, own, (), pools=False)
         self.search = SystemSearch(system, case, search or {}, oov_penalty)
-        self._is_greedy = is_first_pass and bool(system.search)
+        self.fusion = SystemFusion(system, oov_penalty)
+        self._never_searches = is_first_pass and bool(system.search or system.fusion)
         self._may_warn = style is None
         self._overrules_ranks = not (system.has_ranks or is_first_pass)
         self._warned: dict[str, object] = {}
@@ -115,7 +117,9 @@ class SystemRescorer(Rescoring):
     ) -> None:
         def count(lattice: Lattice) -> tuple[str, ExpectedCounts, list[str]]:
             with suppress(LatticeError):  # it fails when its turn comes
-                lattice = self.viewer.as_hypotheses(self.searched(lattice))
+                # Whisper's own words serve well enough, and its search is too dear to repeat.
+                heard = lattice if lattice.payload.speech else self.searched(lattice)
+                lattice = self.viewer.as_hypotheses(heard)
             words = lattice.words_of(best_path(lattice, self._first_pass))
             return lattice.key, self._expected_counts(lattice), words
 
@@ -138,10 +142,15 @@ class SystemRescorer(Rescoring):
         return self.search.settings
 
     def searched(self, lattice: Lattice, settings: SystemSettings | None = None) -> Lattice:
-        """The lattice of posteriors. Any other stays as it is."""
-        if lattice.payload.posteriors is None or self._is_greedy:
+        """The lattice of posteriors or audio. Any other stays as it is."""
+        if not lattice.payload.is_searchable or self._never_searches:
             return lattice
-        return self.search(lattice, self._context(lattice, ())[0], settings)
+        if lattice.payload.speech:
+            return self.fusion(lattice, self.domain_of(lattice))[0]
+        return self.search(lattice, self.domain_of(lattice), settings)
+
+    def domain_of(self, lattice: Lattice) -> str | None:
+        return self._context(lattice, ())[0]
 
     def _expected_counts(self, lattice: Lattice) -> ExpectedCounts:
         room = _room(lattice)
@@ -257,10 +266,13 @@ class SystemRescorer(Rescoring):
     def _warn_of_kind(self, lattice: Lattice) -> None:
         tuned, given = self.model.input_kind, kind_of(lattice.costs)
         labels, heard = tuple(self.model.labels), lattice.payload.posteriors
+        speech = lattice.payload.speech
         if tuned and given and tuned != given:
             cause = f"on {DESCRIPTIONS[tuned]}, but the input has {DESCRIPTIONS[given]}"
         elif labels and heard is not None and not heard.labels.are_named(labels):
             cause = "on a recogniser with other labels"
+        elif speech and self.model.recognizer not in ("", speech.recognizer):
+            cause = f"on {self.model.recognizer}"
         elif self._overrules_ranks and RANK in lattice.extras and lattice.costs == "score":
             cause = "without ranks, but these lists are not in the order of their scores"
         else:
@@ -324,8 +336,8 @@ class SystemRescorer(Rescoring):
 
 
 def _room(lattice: Lattice) -> int:
-    """The limits on arcs are for a sentence, and posteriors may be those of a whole recording."""
-    return 1 + int(lattice.seconds // _SECONDS) if lattice.costs == "ctc" else 1
+    """The limits on arcs are for a sentence, and a search may have been over a whole recording."""
+    return 1 + int(lattice.seconds // _SECONDS) if lattice.costs in SEARCHED else 1
 
 
 class _Gathered(dict[str, Array]):

@@ -93,6 +93,11 @@ def labels_of(names: tuple[str, ...], blank: int) -> Labels:
     return Labels(names, tuple(texts), blank, mark or next(iter(spaces), ""))
 
 
+def decoder_texts(names: Sequence[str]) -> tuple[str, ...]:
+    """As `Labels.texts`, for the tokens of a decoder, which has no blank."""
+    return labels_of((*names, BLANK), len(names)).texts[:-1]
+
+
 def _from_bytes(piece: str) -> str:
     return from_bytes([piece], "surrogateescape")
 

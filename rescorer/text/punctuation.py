@@ -78,6 +78,11 @@ def plain_characters(word: str) -> str:
     return unicodedata.normalize("NFC", word.translate(_PLAIN))
 
 
+def is_in_word(character: str) -> bool:
+    """Whether it is a letter, a digit or an accent."""
+    return character.translate(_KINDS) in "aum0"
+
+
 def word_spans(text: str, hyphens: bool = False) -> list[tuple[int, int]]:
     """Marks, inner apostrophes and the signs of a number belong to their word."""
     kinds = text.translate(_KINDS)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rescorer.api.ctcdecoder.beams import Found
-from rescorer.engine.ctc.first_pass import can_guide
 from rescorer.engine.ctc.greedy import greedy_lattice
 from rescorer.engine.ctc.guide import UNKNOWN_COST, Guide
 from rescorer.engine.ctc.search import Settings, search
+from rescorer.engine.lexicon import can_guide
 from rescorer.engine.weights import Weights
 from rescorer.formats.models.decoder_folder import Fusion
 from rescorer.lattice import Lattice, utterance_errors

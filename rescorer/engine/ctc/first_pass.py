@@ -4,39 +4,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from rescorer.engine.ctc.guide import Guides
+from rescorer.engine.ctc.guide import Guide
 from rescorer.engine.ctc.search import BLANK_SHARE, Settings, search
+from rescorer.engine.lexicon import Guides, stand_in
 from rescorer.engine.weights import Weights
 from rescorer.lattice import Lattice
-from rescorer.lm.base import BaseModel, WordModel
-from rescorer.lm.boosted import Boosted
-from rescorer.lm.composite import Composite
+from rescorer.lm.base import BaseModel
 from rescorer.lm.grammar import Grammar
 from rescorer.support.errors import log
-
-
-def can_guide(model: BaseModel) -> bool:
-    """A composite could, but in Python, and far more slowly than its merged form does."""
-    if isinstance(model, Boosted):
-        model = model.background
-    if not isinstance(model, WordModel) or isinstance(model, Composite):
-        return False
-    return model.vocabulary is not None and not (model.unbounded or model.is_contextual)
-
-
-def _stand_in(model: BaseModel, given: Grammar | None) -> Any:
-    """The nearest model that can guide, if there is any."""
-    if can_guide(model):
-        return model
-    if isinstance(model, Boosted):
-        background = _stand_in(model.background, given)
-        return background and Boosted(background, model.phrases, model.weights)
-    if given is not None:
-        return given
-    parts = [part.model for part in model.parts] if isinstance(model, Composite) else []
-    if not any(part.is_foreign for part in parts):
-        return model.to_ngram()
-    return next(filter(can_guide, parts), None)
 
 
 class FirstPass:
@@ -51,10 +26,10 @@ class FirstPass:
         settings: Mapping[str, Any],
     ) -> None:
         """`old` is `--old-lm`, and `settings` are those that differ from the usual."""
-        self._model = _stand_in(model, old if isinstance(old, Grammar) else None)
+        self._model = stand_in(model, old if isinstance(old, Grammar) else None)
         self.is_final = self._model is model  # whether the lattices need no rescoring
         self._settings = dict(settings)
-        self._guides = Guides(lambda: self._model, case, language)
+        self._guides = Guides(lambda labels: Guide.of(self._model, labels, case, language))
         if self._model is None:
             self._settings["oov_penalty"] = 0
             log.warning(
@@ -67,7 +42,8 @@ class FirstPass:
 
     def settings_at(self, weights: Weights) -> Settings:
         lmwt = 0 if self._model is None else weights.lmwt
-        usual = Settings(lmwt, weights.wip, round(BLANK_SHARE * lmwt, 6))
+        has_word_costs = self._model is not None and not self._model.is_flat
+        usual = Settings(lmwt, weights.wip, round(BLANK_SHARE * lmwt * has_word_costs, 6))
         return replace(usual, **self._settings)
 
     def __call__(self, greedy: Lattice, weights: Weights) -> Lattice:

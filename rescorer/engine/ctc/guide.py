@@ -1,29 +1,28 @@
 """A model, made ready to guide the search over one recogniser's labels."""
 
-import threading
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
 import numpy as np
 
 from rescorer import _core
-from rescorer.engine.binding import NO_UNKNOWN_COST, SKIP, silent_ids
+from rescorer.engine.binding import SKIP
 from rescorer.engine.ctc.spelling import FREE, train_spelling
-from rescorer.lm.base import IMPOSSIBLE, LOG_ZERO, WordModel
+from rescorer.engine.lexicon import Lexicon, only_lines
+from rescorer.lm.base import WordModel
 from rescorer.lm.boosted import Boosted
-from rescorer.lm.composite import Part
 from rescorer.lm.kenlm_model import KenlmModel
 from rescorer.support.arrays import Array, Floats, Ints, Mask, starts_of
-from rescorer.support.errors import RescorerError, log, usage_error, with_flags
+from rescorer.support.errors import log, usage_error
 from rescorer.text.labels import Labels
 from rescorer.text.search_keys import Keys, segments_of
-from rescorer.text.vocabulary import UNKNOWN_SPELLINGS, Vocabulary, decode, encode
+from rescorer.text.vocabulary import Vocabulary, decode, encode
 
 UNKNOWN_COST = 8.0  # of some word outside the model, with no history and before its spelling
-# The most of a bonus that is given in advance; more would push the rivals out of the beam. A
-# phrase gets less than a hotword does, since it has two credits and there may be thousands.
-_MOST_CREDIT, _MOST_HOTWORD_CREDIT = 4.0, 10.0
+# Of a bonus that is given in advance. A phrase gets less, since it has two credits and there may be
+# thousands.
+_MOST_HOTWORD_CREDIT = 10.0
 _WIDENING = 0.25  # of the phrases' largest credits; more slows the search and finds no better path
 _LEAST_SPELLABLE, _USUALLY_SPELLABLE = 0.5, 0.9  # of a model's unigram probability
 
@@ -57,37 +56,19 @@ class Guide:
             return cls(keys, _alphabet(labels, keys), _core.WordTree(*FREE, SKIP, 0, 0))
         if isinstance(model, KenlmModel) and model.vocabulary is None:
             model = KenlmModel(model.model, words or ())
-        known, boosted = model.vocabulary, model if isinstance(model, Boosted) else None
-        assert known is not None
-        everything = np.arange(len(known), dtype=np.int32)
-        part = boosted.parts[0] if boosted else Part(model, everything, np.zeros(len(known), "f"))
-        log_probs = part.model.context_free_log_probs()[part.ids] + part.log_share
-
-        keys = Keys(labels.texts, known, case, language)
-        unknown = known.find(UNKNOWN_SPELLINGS[0])
-        lines = _spellable_keys(model, keys, labels, log_probs, words)
-        cost = NO_UNKNOWN_COST * (unknown < 0) - model.unknown_offset
-        usual = cost - (0 if unknown < 0 else max(float(log_probs[unknown]), LOG_ZERO))
-        label = SKIP if unknown < 0 else int(part.ids[unknown])
-        tree = _core.WordTree(*train_spelling(lines), label, cost, usual)
-
-        # A word that only some n-gram allows must not be shut out by its unigram.
-        look_aheads = np.where(log_probs > IMPOSSIBLE, -log_probs, usual).astype(np.float32)
-        shares = boosted.word_credits().clip(max=_MOST_CREDIT) if boosted else np.zeros(1, "f")
-        look_aheads -= shares
-        guide = cls(
-            keys, _alphabet(labels, keys),
-            tree.with_words(lines, part.ids, -part.log_share, look_aheads),
-            part.model, int(part.ids[known.find("</s>")]), UNKNOWN_COST - usual,
-        )  # fmt: skip
-        if boosted is None:
+        lexicon = Lexicon.of(model)
+        keys = Keys(labels.texts, lexicon.words, case, language)
+        lines = _spellable_keys(lexicon, keys, labels, words)
+        # With a list alone, no word is unknown.
+        tree = lexicon.tree(lines, FREE if model.is_flat else train_spelling(lines))
+        offset = 0 if model.is_flat else UNKNOWN_COST - lexicon.usual_unknown_cost
+        guide = cls(keys, _alphabet(labels, keys), tree, lexicon.part.model, lexicon.end, offset)
+        if not isinstance(model, Boosted):
             return guide
-        _check_phrases(boosted, keys)
-        credits = boosted.state_credits().clip(max=_MOST_CREDIT)
-        head_start = _WIDENING * float(credits.max() + shares.max())
-        return replace(
-            guide, phrases=boosted.parts[1].model.native, credits=credits, head_start=head_start
-        )
+        _check_phrases(model, keys)
+        credits = lexicon.state_credits
+        head_start = _WIDENING * float(credits.max() + lexicon.word_credits.max())
+        return replace(guide, phrases=lexicon.phrases, credits=credits, head_start=head_start)
 
     def labels_of(self, words: Sequence[str]) -> Ints:
         """The model's, for words as the search wrote them."""
@@ -104,27 +85,6 @@ class Guide:
         return replace(self, tree=tree, head_start=self.head_start + float(credits.max(initial=0)))
 
 
-class Guides:
-    """Makes each guide once, when an utterance first needs it. Threads may share it."""
-
-    def __init__(self, model_of: Callable[..., WordModel | None], case: str, language: str) -> None:
-        """`model_of` gives the model for a variant, such as a domain."""
-        self._model_of, self._case, self._language = model_of, case, language
-        self._made: dict[tuple[Labels, Hashable], Guide] = {}
-        self._lock = threading.Lock()
-
-    def __call__(self, key: str, labels: Labels, *variant: Hashable) -> Guide:
-        with self._lock:
-            if (labels, variant) not in self._made:
-                model = self._model_of(*variant)
-                try:
-                    guide = Guide.of(model, labels, self._case, self._language)
-                except RescorerError as error:
-                    raise usage_error(with_flags(error), f"Utterance {key}: ") from None
-                self._made[labels, variant] = guide
-            return self._made[labels, variant]
-
-
 def _alphabet(labels: Labels, keys: Keys) -> _core.Alphabet:
     by_label = segments_of(labels.texts)
     segments = list(chain.from_iterable(by_label))
@@ -135,26 +95,26 @@ def _alphabet(labels: Labels, keys: Keys) -> _core.Alphabet:
 
 
 def _spellable_keys(
-    model: WordModel, keys: Keys, labels: Labels, log_probs: Floats, only: Sequence[str] | None
+    lexicon: Lexicon, keys: Keys, labels: Labels, only: Sequence[str] | None
 ) -> bytes:
     """Each word's key on a line, which is empty for markers and for what cannot be spelt."""
-    known = model.vocabulary
-    assert known is not None
-    text = np.frombuffer(keys.of_words(decode(known.to_lines())), np.uint8)
-    is_end = text == ord("\n")
-    lengths = np.diff(np.flatnonzero(is_end), prepend=-1)
-    is_word = np.ones(len(known), bool) if only is None else Vocabulary(only).ids(known) >= 0
-    is_word[silent_ids(known, UNKNOWN_SPELLINGS)] = False
-    _check_coverage(model, labels, np.exp(log_probs.clip(-80, 0)) * is_word, lengths > 1)
-    return text[is_end | np.repeat(is_word, lengths)].tobytes()
+    known, is_word = lexicon.words, lexicon.is_word
+    lines = keys.of_words(decode(known.to_lines()))
+    lengths = np.diff(np.flatnonzero(np.frombuffer(lines, np.uint8) == ord("\n")), prepend=-1)
+    if only is not None:
+        is_word &= Vocabulary(only).ids(known) >= 0
+    if not lexicon.part.model.is_flat:
+        probs = np.exp(lexicon.log_probs.clip(-80, 0)) * is_word
+        _check_coverage(known, labels, probs, lengths > 1)
+    return only_lines(lines, is_word)
 
 
-def _check_coverage(model: WordModel, labels: Labels, probs: Array, is_spellable: Mask) -> None:
+def _check_coverage(known: Vocabulary, labels: Labels, probs: Array, is_spellable: Mask) -> None:
     lost = probs * ~is_spellable
     share = 1 - lost.sum() / probs.sum() if lost.any() else 1
-    if share >= _USUALLY_SPELLABLE or model.vocabulary is None:
+    if share >= _USUALLY_SPELLABLE:
         return
-    words = model.vocabulary.spell(np.argsort(-lost)[: min(np.count_nonzero(lost), 3)])
+    words = known.spell(np.argsort(-lost)[: min(np.count_nonzero(lost), 3)])
     shown = [text for text in labels.texts if text.strip()][:6]
     cause = (
         f"The labels ({' '.join(map(str.strip, shown))} ...) cannot spell {100 - 100 * share:.0f}% "

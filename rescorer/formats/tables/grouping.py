@@ -59,7 +59,7 @@ def _by_id(roles: Roles) -> dict[str, list[Row]]:
     return groups
 
 
-def _seconds(value: Any) -> float | None:
+def seconds_in(value: Any) -> float | None:
     if isinstance(value, list) and value:  # a start and an end
         value = value[0]
     if isinstance(value, str) and (clock := _CLOCK.fullmatch(value)):
@@ -69,7 +69,7 @@ def _seconds(value: Any) -> float | None:
 
 def _time(roles: Roles, role: str, row: Row) -> float | None:
     column = roles[role]
-    return None if column is None else _seconds(column.of(row))
+    return None if column is None else seconds_in(column.of(row))
 
 
 def _varies(column: Column | None, rows: Sequence[Row]) -> bool:
@@ -139,6 +139,11 @@ def _share_a_stretch(roles: Roles, rows: Sequence[Row]) -> bool:
     return is_together and (is_alike or (is_scored and bool(ends)))
 
 
+def key_at(key: str, start: float) -> str:
+    """The id of a recording's segment."""
+    return f"{key}@{start:.3f}".rstrip("0").rstrip(".")
+
+
 def _named(roles: Roles, key: str, parts: list[Part]) -> dict[str, list[Part]]:
     """Segments are utterances of their own in a manifest, and where each has its reference."""
     known, column = roles.options.known_ids, roles["id"]
@@ -147,8 +152,7 @@ def _named(roles: Roles, key: str, parts: list[Part]) -> dict[str, list[Part]]:
     starts = [_time(roles, "start", part[0]) for part in parts]
     if None in starts or len(set(starts)) < len(starts):
         return {key: parts}
-    apart = {f"{key}@{(start or 0):.3f}".rstrip("0").rstrip("."): [part]
-             for start, part in zip(starts, parts, strict=True)}  # fmt: skip
+    apart = {key_at(key, start or 0): [part] for start, part in zip(starts, parts, strict=True)}
     is_manifest = column is not None and plain_name(column.name) == "audiofilepath"
     is_paired = roles["text"] is not None and roles["ref"] is not None
     if any(name in known for name in apart) or (parts[1:] and (is_manifest or is_paired)):

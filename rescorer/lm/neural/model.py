@@ -12,6 +12,7 @@ from rescorer.lm.neural.network import Network
 from rescorer.support import limits
 from rescorer.support.arrays import Doubles
 from rescorer.support.errors import import_extra, usage_error
+from rescorer.support.neural import best_device, brief
 from rescorer.text import punctuation
 from rescorer.text.case import fold_case, true_cased
 from rescorer.text.vocabulary import encode
@@ -33,12 +34,10 @@ def load_neural(name: str, case: str = "auto") -> "NeuralModel":
         )
     except Exception as error:  # the hub, the file formats and the architectures each have theirs
         raise usage_error(
-            f"hf:{name} cannot be loaded ({' '.join(str(error).split())[:300]}). Give the name of "
+            f"hf:{name} cannot be loaded ({brief(error)}). Give the name of "
             "a causal language model on the Hugging Face hub, or a folder from save_pretrained."
         ) from error
-    device = "cuda" if torch.cuda.is_available() else "cpu"
-    device = "mps" if torch.backends.mps.is_available() else device
-    return NeuralModel(network.to(device, torch.float32), tokenizer, f"hf:{name}", case)
+    return NeuralModel(network.to(best_device(), torch.float32), tokenizer, f"hf:{name}", case)
 
 
 class NeuralModel(WholeSentenceModel):

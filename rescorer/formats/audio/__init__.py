@@ -1,0 +1,1 @@
+"""Audio files, and the lists that name them."""

@@ -1,0 +1,1 @@
+"""From audio to posteriors or lattices, by a Hugging Face checkpoint."""

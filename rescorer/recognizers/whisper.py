@@ -1,0 +1,167 @@
+"""Whisper on one window of audio. transformers runs the network and the beam search."""
+
+import inspect
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from transformers import GenerationConfig, GenerationMixin, LogitsProcessorList
+from transformers.modeling_outputs import BaseModelOutput
+
+from rescorer.engine.fusion import Fusion
+from rescorer.recognizers.checkpoints import Checkpoint
+from rescorer.recognizers.rivals import Hypothesis
+from rescorer.recognizers.speedups import share_cross_attention, shared_cache
+from rescorer.speech import DecoderTokens
+from rescorer.support.arrays import Floats
+from rescorer.support.errors import usage_error
+
+_MULTILINGUAL_TOKENS = 51865
+_OWN_CODES = {"nb": "no", "jv": "jw", "fil": "tl"}
+
+
+class Impression(NamedTuple):
+    """What Whisper thinks of a window before it writes a word."""
+
+    no_speech: float  # a probability
+    language: str
+    sureness: float  # of the language
+
+
+class Whisper:
+    def __init__(self, checkpoint: Checkpoint, language: str, width: int) -> None:
+        self.name, _, self._network, self._features, tokenizer = checkpoint
+        self.language, self.width, self.rate = language, width, self._features.sampling_rate
+        vocabulary = tokenizer.get_vocab()
+        self.tokens = DecoderTokens.of(vocabulary, tokenizer.eos_token_id)
+        self._no_speech = vocabulary["<|notimestamps|>"] - 1
+        first, last = self.tokens.start + 1, vocabulary["<|translate|>"]
+        self._languages = {n[2:-2]: i for n, i in vocabulary.items() if first <= i < last}
+        task = [vocabulary["<|transcribe|>"]]
+        if self._network.config.vocab_size < _MULTILINGUAL_TOKENS:
+            self._languages, task = {"en": first}, []
+        code = language.replace("_", "-").partition("-")[0].lower()
+        self.code = _OWN_CODES.get(code, code)
+        if self.code not in self._languages:
+            raise usage_error(
+                f"--language is {language}, which {self.name} does not know. "
+                f"It knows: {', '.join(sorted(self._languages))}."
+            )
+        asked = task and [self._languages[self.code], *task]
+        self._prompt = [self.tokens.start, *asked, vocabulary["<|notimestamps|>"]]
+        self._decoder = self._network.model.decoder
+        share_cross_attention(self._decoder)
+
+    def _tensor(self, values: Any) -> Any:
+        return torch.as_tensor(values, device=self._network.device)
+
+    @torch.inference_mode()
+    def encode(self, samples: Floats) -> Any:
+        features = self._features(samples, sampling_rate=self.rate, return_tensors="pt")
+        return self._network.model.encoder(self._tensor(features.input_features))[0]
+
+    @torch.inference_mode()
+    def impression(self, encoded: Any) -> Impression:
+        start = self._tensor([[self.tokens.start]])
+        logits = self._network(encoder_outputs=(encoded,), decoder_input_ids=start).logits[0, 0]
+        sureness, likeliest = logits[list(self._languages.values())].softmax(0).max(0)
+        no_speech = float(logits.softmax(0)[self._no_speech])
+        return Impression(no_speech, list(self._languages)[likeliest], float(sureness))
+
+    @torch.inference_mode()
+    def search(
+        self, encoded: Any, fusions: Sequence[Fusion | None], most_tokens: int | None = None
+    ) -> list[list[Hypothesis]]:
+        """The hypotheses of each search, in its own order. None stands for the plain one."""
+        given, longest = self._network.generation_config, self._network.config.max_target_positions
+        config = GenerationConfig(
+            num_beams=self.width, num_return_sequences=self.width,
+            max_length=min(longest, len(self._prompt) + (most_tokens or longest)),
+            suppress_tokens=given.suppress_tokens,
+            begin_suppress_tokens=given.begin_suppress_tokens,
+            decoder_start_token_id=self.tokens.start, eos_token_id=self.tokens.end,
+            pad_token_id=self.tokens.end,
+        )  # fmt: skip
+        step = _Step(fusions, self.tokens.end, len(self._prompt), are_logits=self.width == 1)
+        is_renamed = "cache" in inspect.signature(self._network.forward).parameters
+        prompts = self._tensor([self._prompt] * len(fusions))
+        # Whisper's own `generate` would return only the best hypothesis, many times over.
+        rows = GenerationMixin.generate(
+            self._network, generation_config=config, logits_processor=LogitsProcessorList([step]),
+            encoder_outputs=BaseModelOutput(encoded.expand(len(fusions), -1, -1)),
+            decoder_input_ids=prompts, attention_mask=torch.ones_like(prompts),
+            **{"cache" if is_renamed else "past_key_values": shared_cache()},
+        )  # fmt: skip
+        by_search = rows[:, len(self._prompt) :].view(len(fusions), self.width, -1).tolist()
+        return [list(filter(None, map(step.hypothesis, found))) for found in by_search]
+
+    @torch.inference_mode()
+    def attention(self, encoded: Any, rows: Sequence[Sequence[int]], frames: int) -> list[Floats]:
+        """For each row: heads that follow the speech, by its tokens and its end, by frames."""
+        layers, config = self._decoder.layers, self._network.config
+        upper = range(len(layers) // 2, len(layers))
+        heads = getattr(self._network.generation_config, "alignment_heads", None)
+        if not heads or max(layer for layer, _ in heads) >= len(layers):
+            heads = [(n, head) for n in upper for head in range(config.decoder_attention_heads)]
+        seen: dict[Any, Any] = {}
+        hooks = [
+            part.register_forward_hook(lambda part, _, output: seen.__setitem__(part, output))
+            for layer in layers
+            for part in (layer.encoder_attn.q_proj, layer.encoder_attn.k_proj)
+        ]
+        longest = max(map(len, rows))
+        padded = [[*self._prompt, *row, *[self.tokens.end] * (longest - len(row))] for row in rows]
+        try:
+            self._decoder(self._tensor(padded), encoder_hidden_states=encoded, use_cache=False)
+        finally:
+            for hook in hooks:
+                hook.remove()
+
+        def of_head(layer: int, head: int) -> Any:
+            attention = layers[layer].encoder_attn
+            own = slice(head * attention.head_dim, (head + 1) * attention.head_dim)
+            queries = seen[attention.q_proj][0, :, own].view(len(rows), len(padded[0]), -1)
+            keys = seen[attention.k_proj][0, :frames, own]
+            return (queries[:, len(self._prompt) - 1 :] @ keys.T * attention.scaling).softmax(-1)
+
+        weights = torch.stack([of_head(*head) for head in heads], 1).cpu().numpy()
+        return [own[:, : len(row) + 1] for own, row in zip(weights, rows, strict=True)]
+
+
+class _Step:
+    """A logits processor. It notes Whisper's own scores, and gives each search its fusion."""
+
+    def __init__(
+        self, fusions: Sequence[Fusion | None], end: int, prompt: int, are_logits: bool
+    ) -> None:
+        self._fusions, self._end, self._prompt, self._are_logits = fusions, end, prompt, are_logits
+        self._scores: dict[tuple[int, ...], float] = {(): 0.0}
+        self._last: dict[tuple[int, ...], Floats] = {}
+
+    def __call__(self, input_ids: Any, scores: Any) -> Any:
+        own = (scores.log_softmax(-1) if self._are_logits else scores).cpu().numpy()
+        rows = input_ids[:, self._prompt :].cpu().numpy()
+        said = list(map(tuple, rows.tolist()))
+        for tokens, following in zip(said, own, strict=True):
+            if tokens:
+                self._scores[tokens] = self._after(tokens)
+            self._scores[(*tokens, self._end)] = self._scores[tokens] + float(following[self._end])
+        self._last = dict(zip(said, own, strict=True))
+        if not any(self._fusions):
+            return scores
+        parts = (np.split(array, len(self._fusions)) for array in (rows, own))
+        fused = [f(r, s) if f else s for f, r, s in zip(self._fusions, *parts, strict=True)]
+        return torch.from_numpy(np.concatenate(fused)).to(scores.device)
+
+    def _after(self, tokens: tuple[int, ...]) -> float:
+        return self._scores[tokens[:-1]] + float(self._last[tokens[:-1]][tokens[-1]])
+
+    def hypothesis(self, row: list[int]) -> Hypothesis | None:
+        """None for what `generate` fills its list with, where too few hypotheses ended."""
+        if self._end in row:
+            tokens = row[: row.index(self._end)]
+            score = self._scores.get((*tokens, self._end), -np.inf)
+        else:
+            tokens, score = row, self._after(tuple(row))
+        return Hypothesis(tokens, score, self._end in row) if score > -np.inf else None
