@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from rescorer.api.lattice import Lattice as Lattice
     from rescorer.api.lattice import read_lattices as read_lattices
     from rescorer.api.lattice import write_lattices as write_lattices
+    from rescorer.api.logits_processor import LogitsProcessor as LogitsProcessor
     from rescorer.api.models import load_model as load_model
     from rescorer.api.models import save_model as save_model
     from rescorer.api.ppl import ppl as ppl
@@ -52,6 +53,7 @@ _HOMES = {
     "Hypothesis": "engine.hypotheses",
     "LanguageModel": "lm.queries",
     "Lattice": "api.lattice",
+    "LogitsProcessor": "api.logits_processor",
     "Model": "lm.protocol",
     "Perplexity": "lm.perplexity",
     "RescorerError": "support.errors",

@@ -66,23 +66,18 @@ class Fusion {
   // `scores` are the decoder's own, for the token after `tokens`.
   nb::object fuse(In<int32_t> tokens, In<float> scores) {
     Floats fused(scores.size(), -kInfinity);
-    const float* own = scores.data();
-    float best = -kInfinity;
-    for (size_t token = 0; token < fused.size(); ++token)
-      best = own[token] > best ? own[token] : best;
     Hypothesis before = read(tokens);
     float worth_before = worth(before);
-    for (size_t token = 0; token < fused.size(); ++token) {
-      if (!(own[token] > best - weights_.token_beam)) continue;
-      if (int32_t(token) == spellings_.end_token && own[token] < best - weights_.end_beam) continue;
+    for (int32_t token : likeliest(scores.data(), int32_t(scores.size()))) {
       Hypothesis after = before;
-      append(after, int32_t(token));
-      fused[token] = own[token] + (worth(after) - worth_before);
+      append(after, token);
+      fused[token] = scores(token) + (worth(after) - worth_before);
     }
     return to_numpy(fused);
   }
 
  private:
+  static constexpr size_t kMostTokens = 64;
   enum { kModel, kGeneral, kPhrases };
 
   struct Hypothesis {
@@ -91,6 +86,28 @@ class Fusion {
     bool has_ended = false;
     std::string open;  // begins with a letter
   };
+
+  // Those that tie with the last of them are kept too.
+  Ints likeliest(const float* scores, int32_t count) const {
+    Ints tokens;
+    float best = -kInfinity, least = -kInfinity;
+    for (int32_t token = 0; token < count; ++token) {
+      if (!(scores[token] > least)) continue;
+      tokens.push_back(token);
+      best = std::max(best, scores[token]), least = best - weights_.token_beam;
+    }
+    if (tokens.size() > kMostTokens) {
+      auto last = tokens.begin() + (kMostTokens - 1);
+      std::nth_element(tokens.begin(), last, tokens.end(),
+                       [&](int32_t a, int32_t b) { return scores[a] > scores[b]; });
+      least = std::max(least, scores[*last]);
+    }
+    auto is_out = [&](int32_t token) {
+      return scores[token] < (token == spellings_.end_token ? best - weights_.end_beam : least);
+    };
+    tokens.erase(std::remove_if(tokens.begin(), tokens.end(), is_out), tokens.end());
+    return tokens;
+  }
 
   Hypothesis read(In<int32_t> tokens) {
     Hypothesis hypothesis{

@@ -33,6 +33,7 @@ from rescorer.formats.columns import Columns
 from rescorer.lattice import FRAME_SHIFT
 from rescorer.run.decoding import Decoding
 from rescorer.run.diagnostics import oracle_warning
+from rescorer.run.hearing import Hearing
 from rescorer.run.inputs import Arrays, Reading, Table, TokensLike, load_table
 from rescorer.run.models import ModelLike, Models, load_neural_named, resolve_old_model
 from rescorer.run.references import Counting, Phrases, References, load_phrases
@@ -60,6 +61,7 @@ def auto(
     ref: References | None = None,
     words: PathLike | None = None,
     tokens: TokensLike | None = None,
+    recognizer: PathLike | None = None,
     old_lm: ModelLike | None = None,
     utt2doc: Table | None = None,
     utt2domain: Table | None = None,
@@ -90,7 +92,7 @@ def auto(
     """Builds the best system that the text allows, tuned on `dev`, and applies it to `test`.
 
     Args:
-        test (INPUT): The lattices, lists or posteriors to improve.
+        test (INPUT): The lattices, lists, posteriors or audio to improve.
         background (TEXT|MODEL): General text; or a model, which gains less. Default: --old-lm.
         output (DIR): For hyp.txt, results.json, report.html and system.
         domain (TEXT|DIR): Text on your subject: prose, documents, subtitles or transcripts.
@@ -122,8 +124,9 @@ def auto(
     recordings, domain_of = load_table(utt2doc, encoding), load_table(utt2domain, encoding)
     columns = Columns.of(column, "scores")
     reading = Reading(
-        words, encoding, input_format, frame_shift, allow_commands, columns=columns, tokens=tokens
-    )
+        words, encoding, input_format, frame_shift, allow_commands, columns=columns, tokens=tokens,
+        hearing=Hearing(recognizer, language),
+    )  # fmt: skip
     counting = Counting(
         unit, case, ignore, mode, encoding, normalize, language, pieces, optional_words, glm
     )
@@ -211,6 +214,8 @@ def auto(
         )  # fmt: skip
         if system.input_kind != kind_of(costs):
             system = replace(system, tuned_on=kind_of(costs))
+        if audio := test_set.source.audio:
+            system = replace(system, recognizer=audio.recognizer)
 
         def rescorer_of(system: System, earlier: Any = None) -> Any:
             made = Models(system, case=case, pieces=test_set.pieces).load(neural=scorer)
@@ -255,6 +260,7 @@ def auto(
         result = collect(on_test, choice, errors, pipeline, system, warnings)
         write_outputs(folder, result, choice, pipeline)
         steps.remove()
+        reading.hearing.finish()
     return result
 
 

@@ -10,8 +10,9 @@ from rescorer.formats.columns import Columns
 from rescorer.formats.models import detect as models
 from rescorer.formats.source import output_files
 from rescorer.lattice import FRAME_SHIFT
-from rescorer.run.converting import write_utterances
+from rescorer.run.converting import array_format, write_posteriors, write_utterances
 from rescorer.run.decoding import Decoding
+from rescorer.run.hearing import Hearing
 from rescorer.run.inputs import Reading, TokensLike, opened
 from rescorer.support.arguments import PathLike
 from rescorer.support.errors import input_error
@@ -28,6 +29,8 @@ def convert(
     to: str | None = None,
     words: PathLike | None = None,
     tokens: TokensLike | None = None,
+    recognizer: PathLike | None = None,
+    language: str = "en",
     nbest: int | None = None,
     lmwt: float | None = None,
     wip: float = 0.0,
@@ -45,8 +48,9 @@ def convert(
     those that `failed`, and what was `lost`.
 
     Args:
-        input: A file, a folder or a Kaldi specifier.
+        input: A file, a folder or a Kaldi specifier; or audio, for `recognizer`.
         output: Where to write.
+        language (CODE): The language that Whisper is to write.
         lmwt: LM weight. Default: 1 to add up costs. To choose paths: 10, or 0.3 for
             end-to-end lists, or 1 for posteriors.
         wip: Word penalty, for the same two uses. Default: 0.
@@ -57,7 +61,7 @@ def convert(
     """
     reading = Reading(
         words, encoding, input_format, frame_shift, allow_commands, scores, Columns.of(column),
-        tokens,
+        tokens, Hearing(recognizer, language),
     )  # fmt: skip
     wants_model = to in ("arpa", "carpa", "rescorer") or (
         to is None and suffix_of(output) in _MODEL_SUFFIXES
@@ -72,7 +76,12 @@ def convert(
             cause = "this is not a language model, so it cannot be written as one"
             raise input_error(source.name, None, cause, "`rescorer train` makes a model from text")
         refuse_overwrite(output_files(output), [input, *source.inputs])
-        return write_utterances(source, output, to, nbest, Decoding(lmwt, wip), pieces)
+        if arrays := array_format(source, output, to):
+            written = write_posteriors(source, output, arrays)
+        else:
+            written = write_utterances(source, output, to, nbest, Decoding(lmwt, wip), pieces)
+    reading.hearing.finish()
+    return written
 
 
 def _convert_model(

@@ -1,8 +1,5 @@
 """Chooses the model that guides Whisper, for any model that is to be put on."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from rescorer.engine.fusion import Fusion, FusionGuide, FusionWeights
 from rescorer.engine.lexicon import Guides, stand_in
 from rescorer.engine.weights import Weights
@@ -15,13 +12,11 @@ from rescorer.support.errors import log
 class FusedPass:
     """Adds the hypotheses of a fused search to Whisper's own. Threads may share it."""
 
-    def __init__(
-        self, model: BaseModel, old: object, language: str, settings: Mapping[str, Any]
-    ) -> None:
-        """`old` is `--old-lm`, and `settings` are the options for a search."""
+    def __init__(self, model: BaseModel, old: object, language: str, oov_penalty: float) -> None:
+        """`old` is `--old-lm`."""
         guide = self._model = stand_in(model, old if isinstance(old, Grammar) else None)
         self._guides = Guides(lambda tokens: FusionGuide(guide, tokens, language))
-        self._oov_penalty = settings["oov_penalty"]
+        self._oov_penalty = oov_penalty
         if guide is None:
             log.warning(
                 "%s cannot guide the search, so it only chooses among Whisper's hypotheses, which "

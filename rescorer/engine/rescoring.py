@@ -138,8 +138,11 @@ class Rescorer(Rescoring):
         language: str = "en",
         pieces: Marks = (),
         search: Mapping[str, Any] | None = None,
+        fused_at: Weights | None = None,
     ) -> None:
-        """`search` holds settings for the search over posteriors."""
+        """`search` holds settings for the search over posteriors. `fused_at` overrules the weights
+        for Whisper's."""
+        self._fused_at = fused_at
         self.model, self.case, self.paths, self.language = model, case, paths, language
         self.viewer = Viewer(model.vocabulary, view_of(model, case, language), pieces)
         self._max_arcs = limits.EXPANDED_ARCS.value
@@ -163,7 +166,7 @@ class Rescorer(Rescoring):
             if lattice.payload.posteriors is not None:
                 return self._from_posteriors(lattice, weights, earlier)
             if lattice.payload.speech is not None:
-                fused = self._made_fused_pass()(lattice, weights)
+                fused = self._made_fused_pass()(lattice, self._fused_at or weights)
                 return replace(self._put_on(fused, weights, earlier), searched=fused)
             return self._put_on(lattice, weights, earlier)
         except ModelError as error:
@@ -196,7 +199,7 @@ class Rescorer(Rescoring):
 
         with self._lock:
             self._fused_pass = self._fused_pass or FusedPass(
-                self.model, self._remove.old, self.language, self._search
+                self.model, self._remove.old, self.language, self._search["oov_penalty"]
             )
             return self._fused_pass
 

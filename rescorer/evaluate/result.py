@@ -47,7 +47,7 @@ class Result:
     phrases: "PhraseCounts | None" = None  # on the list of a boosted model
     keywords: ErrorRate | None = None  # the errors on listed words
     other_words: ErrorRate | None = None  # and the rest of them
-    search: Mapping[str, float] | None = None  # the options that posteriors were searched with
+    search: Mapping[str, float] | None = None  # the options that posteriors or audio had
 
     @property
     def wer(self) -> float | None:

@@ -21,7 +21,7 @@ from rescorer.support import limits, progress
 from rescorer.support.errors import input_error
 from rescorer.support.fingerprints import fingerprint
 from rescorer.support.parallel import ordered_map
-from rescorer.system.input_kinds import END_TO_END
+from rescorer.system.input_kinds import END_TO_END, WHISPER
 from rescorer.system.model import System
 from rescorer.system.posteriors import SystemSettings
 from rescorer.system.rescorer import SystemRescorer
@@ -38,7 +38,7 @@ class Choice:
 def _follows_ranks(system: System) -> bool:
     """An end-to-end recogniser that ranks its own lists is hard to beat. MBR does worse there
     than the best path, and a small gain on dev is likely chance."""
-    return system.has_ranks and system.input_kind == END_TO_END
+    return system.input_kind == WHISPER or (system.has_ranks and system.input_kind == END_TO_END)
 
 
 def choose_by_default(first_pass: Trial, candidates: Sequence[Candidate], system: System) -> Choice:
@@ -97,6 +97,11 @@ def choose_on_dev(
             f"{unaligned[0]}), which are too large to align. Their errors still count. "
             f"Split them, or raise {limits.TABLE_CELLS.variable}."
         )
+    if chosen is first_pass and rescorer.model.input_kind == WHISPER:
+        warnings.append(
+            "The models did not clearly help on the dev set, so the system keeps Whisper's own "
+            "output. More text on the subject, or a larger dev set, may change that."
+        )
     return Choice(trials, chosen, selection.grid(chosen) if chosen.weights.lmwt else None, warnings)
 
 
@@ -130,6 +135,8 @@ class _AlsoDecoding(Rescoring):
     def __call__(
         self, lattice: Lattice, weights: Weights, earlier: Sequence[Sequence[str]] = ()
     ) -> Rescored:
+        if not self.others:
+            return self.rescorer(lattice, weights)
         scored = self.rescorer.with_columns(lattice)
         self.hypotheses[lattice.key] = [trial.hypothesis(scored.lattice) for trial in self.others]
         return self.rescorer.combine(scored, lattice)
@@ -150,7 +157,7 @@ def apply_to_test(
         baseline_grid=Grid((choice.trials[0].weights,)),
         rescorer=decoder, mbr=choice.chosen.mbr, oracle=bool(pipeline.references),
     )  # fmt: skip
-    total = len(pipeline.references) or None
+    total = len(test.audio.clips if test.audio else pipeline.references) or None
     outcomes = list(progress.track(pipeline.run(test.numbered(), jobs), "Rescoring test", total))
 
     def errors(i: int) -> dict[str, ErrorRate]:

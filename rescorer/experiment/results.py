@@ -12,6 +12,7 @@ from rescorer.evaluate.significance import Comparison, compare_errors
 from rescorer.experiment.procedure import Choice
 from rescorer.experiment.selection import Trial
 from rescorer.files.output import output_directory, write_lines
+from rescorer.formats.keyed_text import plain_key
 from rescorer.formats.models.detect import write_model
 from rescorer.report.content import MethodRow, Report
 from rescorer.report.html import write_report
@@ -57,6 +58,8 @@ class AutoResult:
                 "linear": dict(combination.linear),
             },
             **({"search": dict(self.system.search)} if self.system.search else {}),
+            **({"recognizer": self.system.recognizer} if self.system.recognizer else {}),
+            **({"fusion": dict(self.system.fusion)} if self.system.fusion else {}),
             "warnings": list(self.warnings),
         }
 
@@ -96,7 +99,8 @@ def collect(
 
 
 def write_outputs(folder: Path, outcome: AutoResult, choice: Choice, pipeline: Pipeline) -> None:
-    hypotheses = (f"{key} {text}".rstrip(" ") for key, text in outcome.test.hypotheses.items())
+    said = outcome.test.hypotheses.items()
+    hypotheses = (f"{plain_key(key)} {text}".rstrip(" ") for key, text in said)
     with output_directory(folder) as staged:
         hyp, results, report, system = (staged / name for name in OUTPUTS)
         write_lines(hyp, hypotheses)
@@ -123,6 +127,8 @@ def _write_report(path: Path, outcome: AutoResult, choice: Choice, pipeline: Pip
         "Mixture": listed(system.combination.mixture),
         "Log-linear weights": listed(system.combination.linear),
         **({"Search": listed(system.search)} if system.search else {}),
+        **({"Recogniser": system.recognizer} if system.recognizer else {}),
+        **({"Fusion": listed(system.fusion)} if system.fusion else {}),
         "Domains": str(len(system.domains)),
         **({"Neural model": system.neural} if system.neural else {}),
     }

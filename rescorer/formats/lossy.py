@@ -8,7 +8,7 @@ from rescorer.engine.search import nbest
 from rescorer.engine.weights import Weights
 from rescorer.formats.base import Feature, LatticeFormat
 from rescorer.formats.lists import in_order_of_choice
-from rescorer.lattice import RANK, Lattice
+from rescorer.lattice import RANK, SEARCHED, Lattice
 from rescorer.support.errors import log
 
 DEFAULT_NBEST = 100
@@ -54,8 +54,9 @@ class LossyConverter:
         if keeps_ranks and self.kind.name not in _WITH_RANKS:
             self._lacks("extras", "the ranks are dropped, so the best score will win")
         language = lattice.graph + np.float32(adding.wip) * (lattice.word != 0)
-        if lattice.costs == "ctc" and "two costs" in self.kind.holds and self.kind.name != "slf":
-            self.lost["two costs"] = "nothing marks the costs as CTC's, so read it with --lmwt"
+        if lattice.costs in SEARCHED and "two costs" in self.kind.holds and self.kind.name != "slf":
+            whose = "CTC's" if lattice.costs == "ctc" else "Whisper's"
+            self.lost["two costs"] = f"nothing marks the costs as {whose}, so read it with --lmwt"
         if "two costs" in self.kind.holds or not language.any():
             return lattice
         self._lacks("two costs", f"each cost is acoustic + {adding.lmwt:g} × graph (see --lmwt)")

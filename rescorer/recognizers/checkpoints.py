@@ -26,7 +26,7 @@ class Checkpoint(NamedTuple):
     @property
     def identity(self) -> object:
         """It changes when the weights do."""
-        sums = [float(weights.detach().double().sum()) for weights in self.network.parameters()]
+        sums = [float(weights.cpu().double().sum()) for weights in self.network.parameters()]
         return self.name, sums
 
 
@@ -58,7 +58,7 @@ def load_checkpoint(name: str) -> Checkpoint:
         raise usage_error(f"--recognizer {name} lacks weights, such as {missing[0]}. {_REMEDY}.")
     if len(tokenizer) < network.config.vocab_size // 2:
         raise usage_error(f"--recognizer {name} has no tokenizer. Save it there with the model.")
-    network = network.to(best_device(), torch.float32).eval()
+    network = network.to(best_device(), torch.float32).eval().requires_grad_(False)
     pack_linear_layers(network)
     return Checkpoint(name, is_whisper, network, features, tokenizer)
 

@@ -3,7 +3,6 @@
 from functools import partial
 
 import numpy as np
-import torch
 
 from rescorer.formats.audio.samples import Clip, Window, windows_of
 from rescorer.formats.posteriors.tokens import read_tokens
@@ -30,7 +29,6 @@ class CtcRecognizer:
             names = labels_of(names, blank).names
         self.tokens = Tokens(names, self.name, self._shift)
 
-    @torch.inference_mode()
     def _hear(self, samples: Floats) -> Floats:
         samples = np.pad(samples, (0, max(round(_LEAST_SECONDS * self._rate) - len(samples), 0)))
         inputs = self._features(samples, sampling_rate=self._rate, return_tensors="pt")

@@ -174,7 +174,7 @@ class _Speech:
         attention = self._whisper.attention(encoded, rows, len(level))
         for rival, own in zip(rivals, attention, strict=True):
             starts, ends = token_edges(own)[rival.spans].T
-            edges = np.column_stack(without_pauses(starts, ends, level)).ravel()
+            edges = without_pauses(starts, ends, level).ravel()
             times.append(np.minimum(np.maximum.accumulate(edges) * FRAME, heard.seconds).tolist())
         return self._memory.put(key, times)
 

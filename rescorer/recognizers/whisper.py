@@ -5,9 +5,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import torch
-from transformers import GenerationConfig, GenerationMixin, LogitsProcessorList
-from transformers.modeling_outputs import BaseModelOutput
 
 from rescorer.engine.fusion import Fusion
 from rescorer.recognizers.checkpoints import Checkpoint
@@ -16,6 +13,7 @@ from rescorer.recognizers.speedups import share_cross_attention, shared_cache
 from rescorer.speech import DecoderTokens
 from rescorer.support.arrays import Floats
 from rescorer.support.errors import usage_error
+from rescorer.text.languages import base_of
 
 _MULTILINGUAL_TOKENS = 51865
 _OWN_CODES = {"nb": "no", "jv": "jw", "fil": "tl"}
@@ -41,7 +39,7 @@ class Whisper:
         task = [vocabulary["<|transcribe|>"]]
         if self._network.config.vocab_size < _MULTILINGUAL_TOKENS:
             self._languages, task = {"en": first}, []
-        code = language.replace("_", "-").partition("-")[0].lower()
+        code = base_of(language)
         self.code = _OWN_CODES.get(code, code)
         if self.code not in self._languages:
             raise usage_error(
@@ -50,18 +48,23 @@ class Whisper:
             )
         asked = task and [self._languages[self.code], *task]
         self._prompt = [self.tokens.start, *asked, vocabulary["<|notimestamps|>"]]
+        # `generate` would mask these far more slowly than `_Step` does.
+        given = self._network.generation_config
+        never, not_first = given.suppress_tokens or [], given.begin_suppress_tokens or []
+        self._suppressed = [*never, *not_first], [*never]
+        given.suppress_tokens = given.begin_suppress_tokens = None
         self._decoder = self._network.model.decoder
         share_cross_attention(self._decoder)
 
     def _tensor(self, values: Any) -> Any:
+        import torch
+
         return torch.as_tensor(values, device=self._network.device)
 
-    @torch.inference_mode()
     def encode(self, samples: Floats) -> Any:
         features = self._features(samples, sampling_rate=self.rate, return_tensors="pt")
         return self._network.model.encoder(self._tensor(features.input_features))[0]
 
-    @torch.inference_mode()
     def impression(self, encoded: Any) -> Impression:
         start = self._tensor([[self.tokens.start]])
         logits = self._network(encoder_outputs=(encoded,), decoder_input_ids=start).logits[0, 0]
@@ -69,34 +72,33 @@ class Whisper:
         no_speech = float(logits.softmax(0)[self._no_speech])
         return Impression(no_speech, list(self._languages)[likeliest], float(sureness))
 
-    @torch.inference_mode()
     def search(
         self, encoded: Any, fusions: Sequence[Fusion | None], most_tokens: int | None = None
     ) -> list[list[Hypothesis]]:
         """The hypotheses of each search, in its own order. None stands for the plain one."""
-        given, longest = self._network.generation_config, self._network.config.max_target_positions
+        from transformers import GenerationConfig, GenerationMixin, LogitsProcessorList
+        from transformers.modeling_outputs import BaseModelOutput
+
+        longest = self._network.config.max_target_positions
         config = GenerationConfig(
             num_beams=self.width, num_return_sequences=self.width,
             max_length=min(longest, len(self._prompt) + (most_tokens or longest)),
-            suppress_tokens=given.suppress_tokens,
-            begin_suppress_tokens=given.begin_suppress_tokens,
             decoder_start_token_id=self.tokens.start, eos_token_id=self.tokens.end,
             pad_token_id=self.tokens.end,
         )  # fmt: skip
-        step = _Step(fusions, self.tokens.end, len(self._prompt), are_logits=self.width == 1)
+        step = _Step(fusions, self.tokens.end, len(self._prompt), self._suppressed, self.width == 1)
         is_renamed = "cache" in inspect.signature(self._network.forward).parameters
         prompts = self._tensor([self._prompt] * len(fusions))
         # Whisper's own `generate` would return only the best hypothesis, many times over.
         rows = GenerationMixin.generate(
             self._network, generation_config=config, logits_processor=LogitsProcessorList([step]),
             encoder_outputs=BaseModelOutput(encoded.expand(len(fusions), -1, -1)),
-            decoder_input_ids=prompts, attention_mask=torch.ones_like(prompts),
+            decoder_input_ids=prompts, attention_mask=prompts >= 0,
             **{"cache" if is_renamed else "past_key_values": shared_cache()},
         )  # fmt: skip
         by_search = rows[:, len(self._prompt) :].view(len(fusions), self.width, -1).tolist()
         return [list(filter(None, map(step.hypothesis, found))) for found in by_search]
 
-    @torch.inference_mode()
     def attention(self, encoded: Any, rows: Sequence[Sequence[int]], frames: int) -> list[Floats]:
         """For each row: heads that follow the speech, by its tokens and its end, by frames."""
         layers, config = self._decoder.layers, self._network.config
@@ -123,9 +125,10 @@ class Whisper:
             own = slice(head * attention.head_dim, (head + 1) * attention.head_dim)
             queries = seen[attention.q_proj][0, :, own].view(len(rows), len(padded[0]), -1)
             keys = seen[attention.k_proj][0, :frames, own]
-            return (queries[:, len(self._prompt) - 1 :] @ keys.T * attention.scaling).softmax(-1)
+            products = queries[:, len(self._prompt) - 1 :] @ keys.T * attention.scaling
+            return products.softmax(-1).cpu().numpy()
 
-        weights = torch.stack([of_head(*head) for head in heads], 1).cpu().numpy()
+        weights = np.stack([of_head(*head) for head in heads], 1)
         return [own[:, : len(row) + 1] for own, row in zip(weights, rows, strict=True)]
 
 
@@ -133,26 +136,32 @@ class _Step:
     """A logits processor. It notes Whisper's own scores, and gives each search its fusion."""
 
     def __init__(
-        self, fusions: Sequence[Fusion | None], end: int, prompt: int, are_logits: bool
+        self,
+        fusions: Sequence[Fusion | None],
+        end: int,
+        prompt: int,
+        suppressed: tuple[list[int], list[int]],
+        are_logits: bool,
     ) -> None:
-        self._fusions, self._end, self._prompt, self._are_logits = fusions, end, prompt, are_logits
+        """`prompt` is its length. `suppressed` are the tokens barred at first, and later."""
+        self._fusions, self._end, self._prompt = fusions, end, prompt
+        self._suppressed, self._are_logits = suppressed, are_logits
         self._scores: dict[tuple[int, ...], float] = {(): 0.0}
         self._last: dict[tuple[int, ...], Floats] = {}
 
     def __call__(self, input_ids: Any, scores: Any) -> Any:
         own = (scores.log_softmax(-1) if self._are_logits else scores).cpu().numpy()
         rows = input_ids[:, self._prompt :].cpu().numpy()
+        own[:, self._suppressed[rows.size > 0]] = -np.inf
         said = list(map(tuple, rows.tolist()))
         for tokens, following in zip(said, own, strict=True):
             if tokens:
                 self._scores[tokens] = self._after(tokens)
             self._scores[(*tokens, self._end)] = self._scores[tokens] + float(following[self._end])
         self._last = dict(zip(said, own, strict=True))
-        if not any(self._fusions):
-            return scores
         parts = (np.split(array, len(self._fusions)) for array in (rows, own))
         fused = [f(r, s) if f else s for f, r, s in zip(self._fusions, *parts, strict=True)]
-        return torch.from_numpy(np.concatenate(fused)).to(scores.device)
+        return scores.new_tensor(np.concatenate(fused))
 
     def _after(self, tokens: tuple[int, ...]) -> float:
         return self._scores[tokens[:-1]] + float(self._last[tokens[:-1]][tokens[-1]])

@@ -4,7 +4,7 @@ import numpy as np
 
 from rescorer.support.arrays import Doubles, Floats, Longs
 
-_SMOOTHING = 5  # frames
+_SMOOTHING, _PAUSE = 5, 12  # frames
 _QUIET = 30.0  # decibels below a window's speech
 
 
@@ -28,10 +28,15 @@ def token_edges(attention: Floats) -> Longs:
     return np.array([0, *edges[:0:-1]])
 
 
-def without_pauses(starts: Longs, ends: Longs, loudness: Doubles) -> tuple[Longs, Longs]:
-    """Attention gives every frame to some word. This takes the quiet ones off its two ends."""
+def without_pauses(starts: Longs, ends: Longs, loudness: Doubles) -> Longs:
+    """Each word's first frame, and the one after its last. Attention gives every frame to some
+    word, so a word keeps only the burst of sound that has the most of its loud frames."""
     floor, speech = np.percentile(loudness, [5, 95])
     loud = np.flatnonzero(loudness > max(speech - _QUIET, floor + (speech - floor) / 4))
-    first, last = np.searchsorted(loud, starts), np.searchsorted(loud, ends) - 1
-    has_sound, loud = first <= last, np.append(loud, 0)
-    return np.where(has_sound, loud[first], starts), np.where(has_sound, loud[last] + 1, ends)
+    edges = np.column_stack([starts, ends])
+    for edge, (first, end) in zip(edges, np.searchsorted(loud, edges), strict=True):
+        if first < end:
+            own = loud[first:end]
+            burst = max(np.split(own, np.flatnonzero(np.diff(own) > _PAUSE) + 1), key=len)
+            edge[:] = burst[0], burst[-1] + 1
+    return edges

@@ -18,7 +18,7 @@ from rescorer.run.local import run_locally
 from rescorer.run.models import Models
 from rescorer.run.outputs import OutputFiles, Outputs
 from rescorer.run.pairing import find_segments, pair_inputs
-from rescorer.run.pilot import with_search_options, with_search_point
+from rescorer.run.pilot import with_fusion_options, with_search_options, with_search_point
 from rescorer.run.pipeline import Numbered, Pipeline
 from rescorer.run.references import Counting, References, refuse_disjoint
 from rescorer.run.sets import UtteranceSet
@@ -91,7 +91,8 @@ def run_batch(
         pipeline = with_search_point(pipeline, utterances, jobs)
         keeps_pieces = rescorer is not None and files.output and rescorer.viewer.reads_pieces
         written = source if keeps_pieces else source.for_words(pipeline.pieces)
-        segments = _segments_for_ctm(ref, inputs, utterances) if files.ctm is not None else {}
+        is_placed = files.ctm is not None or files.has_subtitles
+        segments = _segments_of(ref, inputs, utterances) if is_placed else {}
         outputs = stack.enter_context(
             Outputs(files, written, decoding.beam, pipeline.pieces, segments)
         )
@@ -104,6 +105,8 @@ def run_batch(
         result = _decode(utterances, pipeline, process, outputs, need_best_point)
         if models and utterances.has_posteriors:
             result = with_search_options(result, pipeline, models)
+        elif models and utterances.speech and rescorer and not rescorer.tuned:
+            result = with_fusion_options(result, pipeline, models)
         domains = models.domain if models and rescorer and rescorer.tuned else None
         if isinstance(domains, Mapping):
             utterances.warn_if_unmatched("--utt2domain", domains, result)
@@ -153,16 +156,15 @@ def _decode(
     return result
 
 
-def _segments_for_ctm(
+def _segments_of(
     ref: object, inputs: Sequence[object], utterances: UtteranceSet
 ) -> dict[str | None, Segment]:
     folder, found = find_segments(ref, inputs)
     segments = {segment.key: segment for segment in utterances.source.options.segments or found}
     if not any(lattice.key in segments for lattice in utterances.sample):
         return {}
-    log.info(
-        "The CTM has recordings and their times, from %s.", folder or utterances.reference_name
-    )
+    origin = utterances.source.name if utterances.source.audio else utterances.reference_name
+    log.info("The times are those of whole recordings, from %s.", folder or origin)
     return segments
 
 

@@ -45,6 +45,7 @@ class Hearing:
             return None
         from rescorer.formats.audio.clips import find_clips, names_audio
 
+        inputs = [given.location if type(given) is Input else given for given in inputs]
         if name is None and not any(is_path(i) and names_audio(i, options) for i in inputs):
             return None
         if not all(map(is_path, inputs)) or input_format:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from rescorer.engine.rescoring import DEFAULT_PATHS, OldModel, Rescorer, Rescoring
+from rescorer.engine.weights import Weights
 from rescorer.files.input import Input
 from rescorer.formats.models.detect import model_format, read_model
 from rescorer.formats.symbols import SymbolTable
@@ -100,6 +101,7 @@ class Models(NamedTuple):
     pieces: Marks = ()
     blank_penalty: float | None = None
     beam_width: int | None = None
+    fused_at: Weights | None = None  # where a dev run searched with Whisper
 
     def load(self, table: SymbolTable | None = None, neural: BaseModel | None = None) -> Rescoring:
         """`table` is the lattices'. `neural` stands in for the model that a system names."""
@@ -120,8 +122,9 @@ class Models(NamedTuple):
         if self.domain:
             log.warning("--utt2domain has no effect, since only a system from `auto` has domains.")
         return Rescorer(
-            model, old, self.case, self.oov_penalty, self.paths, self.language, self.pieces, search
-        )
+            model, old, self.case, self.oov_penalty, self.paths, self.language, self.pieces, search,
+            self.fused_at,
+        )  # fmt: skip
 
 
 def load_neural_named(name: str, case: str) -> BaseModel:

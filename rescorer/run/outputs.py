@@ -47,11 +47,15 @@ class OutputFiles(NamedTuple):
         tables = (self.hyp, self.ctm, self.sausages)
         return [*(file for table in tables for file in output_files(table)), self.report]
 
+    @property
+    def has_subtitles(self) -> bool:
+        return self.hyp is not None and _suffix(self.hyp) in (".srt", ".vtt")
+
     def need_best_point(self, source: Source) -> bool:
         """Whether some output depends on the weights, which are known only after a first pass."""
         if self.output is not None and needs_weights(output_format(self.output, self.to, source)):
             return True
-        is_timed = self.hyp is not None and _suffix(self.hyp) == ".ctm"
+        is_timed = self.has_subtitles or (self.hyp is not None and _suffix(self.hyp) == ".ctm")
         return is_timed or any(wish is not None for wish in (self.ctm, self.nbest, self.sausages))
 
 
@@ -94,6 +98,7 @@ class Outputs(ExitStack):
         """`segments` place each utterance of the CTM in its recording."""
         super().__init__()
         self.files, self._beam, self._pieces, self._segments = files, beam, pieces, segments
+        self._places = bool(segments) and files.ctm is not None
         self._placed: list[str] = []  # lines of the CTM, which wait to be sorted
         self._unplaced: list[str] = []
         self._early: list[_Sink] = []
@@ -101,6 +106,7 @@ class Outputs(ExitStack):
         self._timed: list[IO[bytes]] = []
         self._hyp: _Sink | None = None
         self._hyp_text: IO[bytes] | None = None
+        self._subtitles = None
         self._untimed = False
         self._verdicts: set[bool | None] = set()  # on whether the words are aligned
         with ExitStack() as stack:
@@ -115,7 +121,12 @@ class Outputs(ExitStack):
             if files.sausages is not None:
                 self._sausages = stack.enter_context(open_text_table(files.sausages))
             if (hyp := files.hyp) is not None:
-                if _suffix(hyp) in ("", ".txt") and not _is_folder(hyp):
+                if files.has_subtitles:
+                    from rescorer.run.subtitles import Subtitles
+
+                    clips = source.audio.clips if source.audio else ()
+                    self._subtitles = Subtitles(hyp, segments, (clip.key for clip in clips))
+                elif _suffix(hyp) in ("", ".txt") and not _is_folder(hyp):
                     self._hyp_text = stack.enter_context(open_text_table(hyp))
                 elif files.nbest is not None:
                     self._late.append(sink(hyp, _hypothesis_format(hyp)))
@@ -145,13 +156,15 @@ class Outputs(ExitStack):
         if self._hyp_text and self.files.nbest is not None:
             strings = nbest_strings(lattice, weights, self.files.nbest)
             self._hyp_text.write(ranked_lines(lattice.key, strings))
-        if not (self._timed or self._sausages):
+        if not (self._timed or self._sausages or self._subtitles):
             return
         network = confusion_network(lattice, weights, mbr, self._beam)
         if self._sausages and self.files.sausages is not None:
             is_json = _suffix(self.files.sausages) in (".json", ".jsonl")
             write = format_json_slots if is_json else format_posteriors
             self._sausages.write(write(lattice.key, network.slots()))
+        if self._subtitles:
+            self._subtitles.add(lattice.key, network.words())
         if self._timed:
             from rescorer.formats.transcripts.ctm import ctm_lines
 
@@ -160,14 +173,16 @@ class Outputs(ExitStack):
             if network.timed and lattice.payload.alignments and False not in self._verdicts:
                 self._verdicts.add(is_word_aligned(lattice))
             given = lattice.payload.ctm
-            if self._segments:
+            if self._places:
                 segment = self._segments.get(lattice.key)
                 self._placed += ctm_lines(lattice.key, words, segment, given).split("\n")[:-1]
                 self._unplaced += [lattice.key] * (segment is None)
-            for stream in self._timed[bool(self._segments) :]:
+            for stream in self._timed[self._places :]:
                 stream.write(encode(ctm_lines(lattice.key, words, None, given)))
 
     def write_result(self, result: Result) -> None:
+        if self._subtitles:
+            self._subtitles.write()
         if self._placed:
             from rescorer.formats.transcripts.ctm import in_order_of_time
 

@@ -77,3 +77,10 @@ def with_search_options(result: Result, pipeline: Pipeline, models: Models) -> R
         "beam_width": settings.width,
     }  # fmt: skip
     return replace(result, search=options)
+
+
+def with_fusion_options(result: Result, pipeline: Pipeline, models: Models) -> Result:
+    """Whisper is searched at one point, and the grid then only ranks what was found."""
+    point = models.fused_at or pipeline.grid.default_point
+    options = {"lmwt": point.lmwt, "wip": point.wip, "oov_penalty": models.oov_penalty}
+    return replace(result, search=options)

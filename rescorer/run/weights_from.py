@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from rescorer.engine.weights import Weights
 from rescorer.evaluate.result import Result
 from rescorer.files.input import Input
 from rescorer.run.decoding import Decoding
@@ -37,20 +38,21 @@ def at_chosen_point(
 
 
 def _with_search(name: str, search: Any, given: Models) -> Models:
-    """Takes the dev run's options for the search over posteriors, where none are given."""
-    names = "blank_penalty", "oov_penalty", "beam_width"
+    """Takes the dev run's options for the search, where none are given."""
+    is_fusion = isinstance(search, Mapping) and "lmwt" in search
+    names = ("oov_penalty", *(("lmwt", "wip") if is_fusion else ("blank_penalty", "beam_width")))
     if not (isinstance(search, Mapping) and all(_is_number(search.get(n)) for n in names)):
-        raise input_error(name, None, f"`search` lacks one of {', '.join(names)}", _REMEDY)
+        raise input_error(name, None, f"`search` lacks one of {', '.join(sorted(names))}", _REMEDY)
     for option in names:
-        low, high = OPTIONS[option].bounds or (0, 0)
+        low, high = OPTIONS[option].bounds or (0 if option == "lmwt" else -1e6, 1e6)
         if not low <= search[option] <= high:
             raise input_error(name, None, f"{option} is out of range", _REMEDY)
-    blank, unknown, width = (search[option] for option in names)
-    return given._replace(
-        blank_penalty=blank if given.blank_penalty is None else given.blank_penalty,
-        oov_penalty=given.oov_penalty or unknown,
-        beam_width=given.beam_width or int(width),
-    )
+    given = given._replace(oov_penalty=given.oov_penalty or search["oov_penalty"])
+    if is_fusion:
+        return given._replace(fused_at=Weights(search["lmwt"], search["wip"]))
+    blank = search["blank_penalty"] if given.blank_penalty is None else given.blank_penalty
+    width = given.beam_width or int(search["beam_width"])
+    return given._replace(blank_penalty=blank, beam_width=width)
 
 
 def _is_number(value: object) -> bool:

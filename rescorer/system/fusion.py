@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from rescorer.engine.fusion import Fusion, FusionGuide, FusionWeights
 from rescorer.engine.lexicon import Guides
@@ -14,12 +15,21 @@ from rescorer.system.model import System
 USUAL_FUSION = FusionWeights(lmwt=0.8, wip=-2.4, ratio=0.6)
 
 
+def fusion_weights(system: System) -> FusionWeights:
+    return replace(USUAL_FUSION, **system.fusion)
+
+
+def fusion_guide(system: System, tokens: DecoderTokens, domain: str | None) -> FusionGuide:
+    model = guiding_model(system, domain)
+    return FusionGuide(model, tokens, system.language, system.general.ngrams)
+
+
 class SystemFusion:
     """Threads may share it."""
 
     def __init__(self, system: System, oov_penalty: float) -> None:
-        self._system, self._oov_penalty = system, oov_penalty
-        self._guides = Guides(self._guide)
+        self._weights = replace(fusion_weights(system), oov_penalty=oov_penalty)
+        self._guides = Guides(partial(fusion_guide, system))
 
     def __call__(
         self, own: Lattice, domain: str | None, tried: Sequence[FusionWeights] = ()
@@ -28,10 +38,4 @@ class SystemFusion:
         speech = own.payload.speech
         assert speech is not None
         guide = self._guides(own.key, speech.tokens, domain)
-        weights = replace(USUAL_FUSION, **self._system.fusion, oov_penalty=self._oov_penalty)
-        return speech.search([Fusion(guide, w) for w in tried or [weights]], timed=not tried)
-
-    def _guide(self, tokens: DecoderTokens, domain: str | None) -> FusionGuide:
-        system = self._system
-        model = guiding_model(system, domain)
-        return FusionGuide(model, tokens, system.language, system.general.ngrams)
+        return speech.search([Fusion(guide, w) for w in tried or [self._weights]], timed=not tried)

@@ -105,7 +105,8 @@ class SystemRescorer(Rescoring):
             added.viewer = Viewer(added.model.vocabulary, own, (), pools=False)
         self.search = SystemSearch(system, case, search or {}, oov_penalty)
         self.fusion = SystemFusion(system, oov_penalty)
-        self._never_searches = is_first_pass and bool(system.search or system.fusion)
+        self._is_greedy = is_first_pass and bool(system.search)
+        self._is_first_pass = is_first_pass
         self._may_warn = style is None
         self._overrules_ranks = not (system.has_ranks or is_first_pass)
         self._warned: dict[str, object] = {}
@@ -143,10 +144,10 @@ class SystemRescorer(Rescoring):
 
     def searched(self, lattice: Lattice, settings: SystemSettings | None = None) -> Lattice:
         """The lattice of posteriors or audio. Any other stays as it is."""
-        if not lattice.payload.is_searchable or self._never_searches:
-            return lattice
         if lattice.payload.speech:
             return self.fusion(lattice, self.domain_of(lattice))[0]
+        if lattice.payload.posteriors is None or self._is_greedy:
+            return lattice
         return self.search(lattice, self.domain_of(lattice), settings)
 
     def domain_of(self, lattice: Lattice) -> str | None:
@@ -320,10 +321,18 @@ class SystemRescorer(Rescoring):
     def __call__(
         self, lattice: Lattice, weights: Weights, earlier: Sequence[Sequence[str]] = ()
     ) -> Rescored:
+        if self._keeps(lattice):
+            return Rescored(lattice)
         return self.combine(self.with_columns(lattice, earlier), lattice)
+
+    def _keeps(self, lattice: Lattice) -> bool:
+        """Whether Whisper's own output stands, which then needs no second search."""
+        return self._is_first_pass and lattice.costs == "whisper"
 
     def combine(self, scored: Rescored, lattice: Lattice) -> Rescored:
         """Turns the columns into graph costs, and keeps only the extra costs that the input had."""
+        if self._keeps(lattice):
+            return Rescored(lattice)
         result = scored.lattice
         if not result.num_arcs:
             return scored
