@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from support.audio import speak_demo
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -44,6 +45,9 @@ def examples(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=name_of)
 def test_examples_run(page, tmp_path):
     shutil.copytree(ROOT / "rescorer" / "demo_data", tmp_path / "demo")
+    if "--recognizer" in str(examples(page)):
+        pytest.importorskip("transformers")
+        speak_demo(tmp_path)
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     done = subprocess.run(
         [sys.executable, "-c", f"BLOCKS = {examples(page)!r}{DRIVER}"],

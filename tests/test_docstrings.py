@@ -12,7 +12,7 @@ from support.recipes import DEMO
 import rescorer
 
 PUBLIC = {name: getattr(rescorer, name) for name in rescorer.__all__}
-for owner in ("LanguageModel", "Lattice", "SecondPass", "Stream"):
+for owner in ("LanguageModel", "Lattice", "LogitsProcessor", "SecondPass", "Stream"):
     for name, member in vars(PUBLIC[owner]).items():
         if inspect.isfunction(member) and (
             not name.startswith("_") or (name == "__init__" and owner != "Stream")
@@ -38,6 +38,8 @@ def test_it_has_types_and_explains_every_argument(name):
 def test_the_example_runs(name, tmp_path, monkeypatch):
     if name == "Lattice.to_fst":
         pytest.importorskip("pywrapfst")
+    if name == "LogitsProcessor":
+        pytest.importorskip("transformers")
     shutil.copytree(DEMO, tmp_path / "demo")
     monkeypatch.chdir(tmp_path)
     test = doctest.DocTestParser().get_doctest(

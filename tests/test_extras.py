@@ -11,6 +11,7 @@ from support.demo_lattices import DEMO
 OPTIONAL = [
     "torch",
     "transformers",
+    "soundfile",
     "dask",
     "distributed",
     "cloudpickle",
@@ -46,7 +47,7 @@ def test_the_base_install_needs_no_extra_and_rescoring_loads_only_what_it_uses()
     assert done.returncode == 0, done.stderr
     loaded = set(done.stdout.splitlines()[-1].split())
     assert "rescorer.engine.rescoring" in loaded
-    unused = "run.cluster", "lm.callbacks", "lm.neural", "formats.plugins"
+    unused = "run.cluster", "lm.callbacks", "lm.neural", "formats.plugins", "recognizers"
     for name in ("scipy", *(f"rescorer.{name}" for name in unused)):
         assert find_spec(name), "a name that has moved would never be loaded"
         assert name not in loaded
@@ -56,11 +57,14 @@ def test_the_base_install_needs_no_extra_and_rescoring_loads_only_what_it_uses()
     ("extra", "arguments"),
     [
         ("neural", ["rescore", DECODE, "--old-lm", "graph", "--lm", "hf:gpt2"]),
+        ("neural", ["score", "a.wav", "--recognizer", "openai/whisper-tiny"]),
         ("kenlm", ["rescore", DECODE, "--old-lm", "graph", "--lm", KENLM]),
         ("cluster", ["score", DECODE, "--scheduler", "inproc://none"]),
     ],
 )
-def test_a_missing_extra_prints_its_install_line(extra, arguments, cli, monkeypatch):
+def test_a_missing_extra_prints_its_install_line(extra, arguments, cli, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    Path("a.wav").touch()
     for name in OPTIONAL:
         monkeypatch.setitem(sys.modules, name, None)
     done = cli(*arguments)

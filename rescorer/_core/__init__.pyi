@@ -122,6 +122,7 @@ class FusionWeights:
         boost: float,
         oov_penalty: float,
         token_beam: float,
+        start_beam: float,
         end_beam: float,
         /,
     ) -> None: ...

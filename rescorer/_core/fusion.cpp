@@ -13,7 +13,7 @@ constexpr const char* kEdges = "-'";
 // A word adds lmwt * (ln P - ratio * ln P_general + boost * bonus - wip).
 struct Weights {
   float lmwt, wip, ratio, boost, oov_penalty;
-  float token_beam, end_beam;  // behind a row's best token
+  float token_beam, start_beam, end_beam;  // behind a row's best token
 };
 
 // What each token writes, and what the words that go on from each node of the tree are worth.
@@ -68,7 +68,8 @@ class Fusion {
     Floats fused(scores.size(), -kInfinity);
     Hypothesis before = read(tokens);
     float worth_before = worth(before);
-    for (int32_t token : likeliest(scores.data(), int32_t(scores.size()))) {
+    float beam = before.has_begun ? weights_.token_beam : weights_.start_beam;
+    for (int32_t token : likeliest(scores.data(), int32_t(scores.size()), beam)) {
       Hypothesis after = before;
       append(after, token);
       fused[token] = scores(token) + (worth(after) - worth_before);
@@ -81,20 +82,20 @@ class Fusion {
   enum { kModel, kGeneral, kPhrases };
 
   struct Hypothesis {
-    std::array<int64_t, 3> states;
+    std::array<int64_t, 3> states{};
     float score = 0;
-    bool has_ended = false;
+    bool has_begun = false, has_ended = false;
     std::string open;  // begins with a letter
   };
 
   // Those that tie with the last of them are kept too.
-  Ints likeliest(const float* scores, int32_t count) const {
+  Ints likeliest(const float* scores, int32_t count, float beam) const {
     Ints tokens;
     float best = -kInfinity, least = -kInfinity;
     for (int32_t token = 0; token < count; ++token) {
       if (!(scores[token] > least)) continue;
       tokens.push_back(token);
-      best = std::max(best, scores[token]), least = best - weights_.token_beam;
+      best = std::max(best, scores[token]), least = best - beam;
     }
     if (tokens.size() > kMostTokens) {
       auto last = tokens.begin() + (kMostTokens - 1);
@@ -110,8 +111,9 @@ class Fusion {
   }
 
   Hypothesis read(In<int32_t> tokens) {
-    Hypothesis hypothesis{
-        {models_[0].start(), models_[1].start(), models_[2].start()}, 0, false, {}};
+    Hypothesis hypothesis;
+    for (int model : {kModel, kGeneral, kPhrases})
+      hypothesis.states[model] = models_[model].start();
     for (size_t i = 0; i < tokens.size(); ++i) append(hypothesis, tokens(i));
     return hypothesis;
   }
@@ -122,10 +124,12 @@ class Fusion {
     bool has_text = !is_end && size_t(token) < spellings_.tokens.size();
     for (char byte : has_text ? std::string_view(spellings_.tokens[token]) : " ") {
       std::string& open = hypothesis.open;
+      bool is_stray = (byte & 0xC0) == 0x80 && (open.empty() || !(open.back() & 0x80));
+      if (is_stray) continue;  // the rest of a character that was taken for a mark
       if (byte == kSpace) {
         close(hypothesis);
       } else if (open.empty() ? !strchr(kEdges, byte) : byte != kMark || open.back() != kMark) {
-        open += byte;
+        open += byte, hypothesis.has_begun = true;
       }
       // A mark may lie within a word, as in "x-ray". It ends one once no word goes on so.
       while (open.find(kMark) != open.npos && walk(open).node < 0) take_word(hypothesis);
@@ -158,7 +162,7 @@ class Fusion {
       if ((next == open.npos || open[next] == kMark) && tree_.first_entry(prefix) >= 0)
         first = tree_.first_entry(prefix), length = i;
     }
-    bool is_number = first < 0 && has_digit(std::string_view(open).substr(0, length));
+    bool is_number = first < 0 && is_numeral(std::string_view(open).substr(0, length));
     open.erase(0, open.find_first_not_of(kEdges, length));
     float before = hypothesis.score;
     if (first < 0) {
@@ -166,7 +170,7 @@ class Fusion {
       if (is_number) hypothesis.score = before;  // how it is said is not known
       return;
     }
-    Hypothesis best{{}, -kInfinity, false, {}};
+    Hypothesis best;
     for (int32_t entry = first; entry >= 0; entry = tree_.entries[entry].next) {
       Hypothesis rival = hypothesis;
       add_word(rival, tree_.entries[entry], 0);
@@ -215,8 +219,11 @@ class Fusion {
     return hypothesis.score + weights_.lmwt * weights_.boost * credit;
   }
 
-  static bool has_digit(std::string_view key) {
-    return key.find_first_of("0123456789") != key.npos;
+  // Such as 25, 1990s, 3rd and q4.
+  static bool is_numeral(std::string_view key) {
+    size_t digits =
+        std::count_if(key.begin(), key.end(), [](char c) { return c >= '0' && c <= '9'; });
+    return digits > 0 && key.size() - digits <= 2;
   }
 
   const Spellings& spellings_;
@@ -231,7 +238,7 @@ class Fusion {
 
 void bind_fusion(nb::module_& m) {
   nb::class_<Weights>(m, "FusionWeights")
-      .def(nb::init<float, float, float, float, float, float, float>());
+      .def(nb::init<float, float, float, float, float, float, float, float>());
   nb::class_<Spellings>(m, "Spellings")
       .def(nb::init<const WordTree&, Bytes, int32_t, Bytes, In<float>, In<float>, In<float>>(),
            nb::keep_alive<1, 2>());

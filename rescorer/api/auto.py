@@ -15,6 +15,7 @@ from rescorer.experiment.added_models import load_added
 from rescorer.experiment.candidates import list_candidates
 from rescorer.experiment.components import train_components
 from rescorer.experiment.folder import claimed
+from rescorer.experiment.fusing import with_fusion
 from rescorer.experiment.messages import each_said_once
 from rescorer.experiment.results import OUTPUTS, AutoResult, collect, write_outputs
 from rescorer.experiment.searching import with_search
@@ -224,9 +225,15 @@ def auto(
             return made
 
         rescorer = rescorer_of(system)
-        if test_set.has_posteriors:
-            system = with_search(system, rescorer, dev_set, test_set, decoding, jobs)
-            candidates = candidates_for(system.search)
+        if test_set.has_posteriors or costs == "whisper":
+            if test_set.has_posteriors:
+                system = with_search(system, rescorer, dev_set, test_set, decoding, jobs)
+                candidates = candidates_for(system.search)
+            else:
+                tuning_set = dev_set if test_set.speech and not quick else None
+                system, candidates = with_fusion(
+                    system, rescorer, tuning_set, candidates_for, background is not None
+                )
             guide = candidates[-2 if neural else -1].start
             system = replace(system, guide=guide, combination=guide)
             rescorer = rescorer_of(system, rescorer)

@@ -48,7 +48,7 @@ class LogitsProcessor:
             lm: A model or a system, its file, or phrases: a list, or a dictionary of weights.
             tokenizer: Whisper's, or its processor.
             lmwt: LM weight. Default: 0.3, or 2.5 for phrases alone.
-            wip: Word penalty. Default: -6, or 0 for phrases alone.
+            wip: Word penalty. Default: -5, or 0 for phrases alone.
             domain: One of a system's domains, if it has several.
         """
         tokens, model = _tokens_of(tokenizer), _model_of(lm)
@@ -69,7 +69,7 @@ class LogitsProcessor:
         lmwt, wip = weights.lmwt if lmwt is None else lmwt, weights.wip if wip is None else wip
         check_range("--lmwt", lmwt, 0, _MOST_WEIGHT)
         check_range("--wip", wip, -_MOST_WEIGHT, _MOST_WEIGHT)
-        self._fusion = Fusion(guide, replace(weights, lmwt=lmwt, wip=wip))
+        self._fusion = Fusion(guide, replace(weights, lmwt=lmwt, wip=wip), has_rivals=False)
 
     def __call__(self, input_ids: Any, scores: Any) -> Any:
         """Tokens that Whisper finds hopeless get −inf, as does an end that it does not favour."""

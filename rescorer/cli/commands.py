@@ -75,6 +75,7 @@ def auto(as_json: bool, **given: Any) -> int:
           --background general.txt.gz --domain manuals.txt -o exp/auto
       rescorer auto --dev dev.npz --dev-ref dev.txt --test test.npz --tokens vocab.json \\
           --background general.txt.gz --domain manuals.txt -o best
+      rescorer auto --test audio --recognizer openai/whisper-base --domain documents -o best
     """
     result = rescorer.auto(**given)
     if as_json:
@@ -87,7 +88,7 @@ def auto(as_json: bool, **given: Any) -> int:
 
 @_command()
 def score(inputs: tuple[str, ...], as_json: bool, **given: Any) -> int:
-    """Count the errors of lattices, N-best lists, CTC posteriors or hypotheses.
+    """Count the errors of lattices, N-best lists, CTC posteriors, audio or hypotheses.
 
     INPUT is a decode directory, a file, a Kaldi specifier or -. Without references, the best
     hypotheses are printed.
@@ -95,6 +96,7 @@ def score(inputs: tuple[str, ...], as_json: bool, **given: Any) -> int:
     \b
     Example:
       rescorer score exp/tri1/decode --ref data/test/text --oracle
+      rescorer score talk.mp3 --recognizer openai/whisper-base --hyp talk.srt
     """
     return run_and_print(rescorer.score, inputs, as_json, given)
 
@@ -108,6 +110,7 @@ def rescore(inputs: tuple[str, ...], as_json: bool, **given: Any) -> int:
       rescorer rescore exp/tri1/decode --old-lm data/lang_test/G.fst --lm adapted.arpa.gz \\
           --ref data/test/text --oracle -o exp/tri1/decode_adapted
       rescorer rescore logits.npz --tokens vocab.json --lm adapted.arpa.gz --ref text
+      rescorer rescore audio --recognizer openai/whisper-base --lm names.rlm
     """
     return run_and_print(rescorer.rescore, inputs, as_json, given)
 
@@ -168,7 +171,8 @@ def convert(**given: Any) -> int:
     \b
     Lattices:     kaldi, kaldi-text, kaldi-dir, slf, fst, fst-text, plf; as input also k2
     N-best lists: kaldi-nbest, kaldi-linear, espnet, jsonl, tsv, csv
-    Posteriors:   as input, npz, npy, safetensors, kaldi-matrix, kaldi-matrix-scp
+    Posteriors:   as input, npz, npy, safetensors, kaldi-matrix, kaldi-matrix-scp;
+                  from audio, npz and npy are written
     Transcripts:  text, trn, mlf, ctm, text-dir
     Models:       arpa, fst, carpa, rescorer
 
@@ -176,6 +180,7 @@ def convert(**given: Any) -> int:
     Example:
       rescorer convert exp/tri1/decode lattices --to slf
       rescorer convert exp/tri1/decode lists.jsonl --nbest 20
+      rescorer convert audio heard.npz --recognizer facebook/wav2vec2-base-960h
       rescorer convert lm.arpa.gz G.carpa --words words.txt
     """
     return SOME_FAILED if rescorer.convert(**given).get("failed") else 0

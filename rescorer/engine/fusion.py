@@ -20,8 +20,9 @@ from rescorer.text.vocabulary import decode
 
 # Behind the decoder's best token. A model may not bring in what the decoder has not heard.
 _TOKEN_BEAM = 12.0
-# Every cost for a word rewards stopping early, so the end needs the decoder's own favour.
-_END_BEAM = 3.0
+# Every cost for a word rewards stopping early, and skipping the first clause. So the end, and the
+# start of a search that has no rivals, need the decoder's own favour.
+_END_BEAM, _START_BEAM = 1.5, 2.0
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,10 @@ class FusionGuide:
         log_probs = [lexicon.log_probs]
         log_probs.append(general.unigrams[part.ids] + part.log_share if general else log_probs[0])
         probs, general_probs = np.exp(np.clip(log_probs, LOG_ZERO / 4, 0), dtype=np.float32)
+        lines = token_keys(tokens.texts, language)
+        self.token_keys = lines.split(b"\n")
         self.spellings = _core.Spellings(
-            lexicon.tree(keys, FREE), token_keys(tokens.texts, language), tokens.end, keys,
+            lexicon.tree(keys, FREE), lines, tokens.end, keys,
             probs, general_probs, lexicon.word_credits,
         )  # fmt: skip
         self.checksum = zlib.crc32(keys + np.array([*log_probs, lexicon.word_credits]).tobytes())
@@ -65,6 +68,7 @@ class Fusion:
 
     guide: FusionGuide
     weights: FusionWeights
+    has_rivals: bool = True  # whether its hypotheses are held against those of a plain search
 
     def __call__(self, rows: Array, scores: Floats) -> Floats:
         """`scores` are the decoder's for the token after each row of token ids."""
@@ -82,9 +86,10 @@ class Fusion:
     @contextmanager
     def _native(self) -> Iterator[_core.Fusion]:
         guide, lexicon, weights = self.guide, self.guide.lexicon, self.weights
+        is_safe = self.has_rivals or lexicon.part.model.is_flat
         native = _core.FusionWeights(
             weights.lmwt, weights.wip, weights.ratio if guide.general else 0, weights.boost,
-            weights.oov_penalty, _TOKEN_BEAM, _END_BEAM,
+            weights.oov_penalty, _TOKEN_BEAM, _TOKEN_BEAM if is_safe else _START_BEAM, _END_BEAM,
         )  # fmt: skip
         general = guide.general.native if guide.general else None
         with scorer_for(lexicon.part.model, None) as model:

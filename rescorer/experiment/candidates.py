@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from rescorer.engine.fusion import FusionWeights
 from rescorer.experiment.components import Components
 from rescorer.lattice import Costs
 from rescorer.system.columns import NEURAL, NGRAM, PER_WORD, PLACE, Column, available, model_columns
@@ -35,12 +36,14 @@ def list_candidates(
     keeps_first_pass: bool = False,
     ranked: Costs | None = None,
     search: Mapping[str, float] | None = None,
+    fusion: FusionWeights | None = None,
 ) -> list[Candidate]:
     """Each adds some columns to the last. `models` are the names of the added ones.
 
     `keeps_first_pass` is for a system with no general text, which cannot replace that model.
     `ranked` is the kind of costs, where lists have an order that their costs do not give.
-    `search` holds the settings that the lattices are made with, if the input is posteriors.
+    `search` holds the settings that the lattices are made with, if the input is posteriors, and
+    `fusion` those for Whisper.
     """
     has_domains, general = bool(components.domains), components.general
     lacking = {"domains": not has_domains, "recordings": not has_recordings}
@@ -59,6 +62,9 @@ def list_candidates(
         if search:
             linear["words"] += _USUAL_WIP - search["wip"]
             linear["unknown"] -= search["oov_penalty"]
+        if fusion:  # the ranking of the search itself
+            linear = dict.fromkeys(linear, 0.0) | {MIXTURE: 1.0, "general": -fusion.ratio}
+            linear |= {"words": -fusion.wip, "unknown": -fusion.oov_penalty}
         if keeps_first_pass:
             linear = {n: w if n == "pronunciation" else _OWN_SHARE * w for n, w in linear.items()}
             linear["first pass"] = linear.get("first pass", 0) + 1 - _OWN_SHARE

@@ -13,10 +13,11 @@ from rescorer.speech import DecoderTokens, Speech
 from rescorer.support.arrays import Longs, starts_of
 from rescorer.text.search_keys import as_written
 from rescorer.text.token_keys import word_keys
-from rescorer.text.vocabulary import EPSILON, encode
+from rescorer.text.vocabulary import EPSILON, decode, encode
 
-# Whisper skips clauses, and a model likes what has fewer words to pay for.
-_MOST_WORDS_SKIPPED = 2
+# Whisper skips clauses and makes some up. A model likes the first for having fewer words to pay
+# for, and the second for being easy to foresee.
+_MOST_LETTERS_FEWER, _MOST_LETTERS_MORE = 8, 20
 _BEHIND = 0.02  # the least by which a rival costs more than Whisper's choice
 
 
@@ -47,18 +48,21 @@ class Stretch(NamedTuple):
 
 def rivals_of(found: Sequence[Hypothesis], tokens: DecoderTokens, language: str) -> list[Rival]:
     """The first is Whisper's choice, and stays the cheapest. Whisper ranks by the mean over tokens,
-    so a cost is that mean at the length of its choice. Of those that differ only in case and
-    punctuation, the best stays."""
+    so a shorter rival costs its mean at the length of that choice. Of those that differ only in
+    case and punctuation, the best stays."""
     own, *others = found
-    length, least = len(own.tokens) + own.has_ended, 0
+    length, own_letters = len(own.tokens) + own.has_ended, 0
     rivals: dict[tuple[bytes, ...], Rival] = {}
     for hypothesis in [own, *sorted((h for h in others if h.has_ended), key=lambda h: -h.mean)]:
         words, spans = _words_of(hypothesis.tokens, tokens)
         bare = tuple(re.findall(rb"[^-\n]+", word_keys("\n".join(words), language)))
-        cost = max(-hypothesis.mean * length, _BEHIND * bool(rivals) - own.score)
-        if hypothesis is own and own.has_ended:
-            least = len(bare) - _MOST_WORDS_SKIPPED
-        if len(bare) >= least:
+        letters = len(decode(b"".join(bare)))
+        own_letters = own_letters if rivals else letters
+        skips = own.has_ended and letters < own_letters - _MOST_LETTERS_FEWER
+        makes_up = letters > own_letters + _MOST_LETTERS_MORE and hypothesis.mean < own.mean
+        if not (skips or makes_up):
+            least = _BEHIND * bool(rivals) - own.score
+            cost = max(-hypothesis.mean * length, -hypothesis.score, least)
             rivals.setdefault(bare, Rival(hypothesis.tokens, cost, words, spans))
     return list(rivals.values())
 

@@ -10,6 +10,7 @@ from rescorer.engine.fusion import Fusion
 from rescorer.recognizers.checkpoints import Checkpoint
 from rescorer.recognizers.rivals import Hypothesis
 from rescorer.recognizers.speedups import share_cross_attention, shared_cache
+from rescorer.recognizers.steps import Step
 from rescorer.speech import DecoderTokens
 from rescorer.support.arrays import Floats
 from rescorer.support.errors import usage_error
@@ -48,7 +49,7 @@ class Whisper:
             )
         asked = task and [self._languages[self.code], *task]
         self._prompt = [self.tokens.start, *asked, vocabulary["<|notimestamps|>"]]
-        # `generate` would mask these far more slowly than `_Step` does.
+        # `generate` would mask these far more slowly than `Step` does.
         given = self._network.generation_config
         never, not_first = given.suppress_tokens or [], given.begin_suppress_tokens or []
         self._suppressed = [*never, *not_first], [*never]
@@ -86,7 +87,7 @@ class Whisper:
             decoder_start_token_id=self.tokens.start, eos_token_id=self.tokens.end,
             pad_token_id=self.tokens.end,
         )  # fmt: skip
-        step = _Step(fusions, self.tokens.end, len(self._prompt), self._suppressed, self.width == 1)
+        step = Step(fusions, self.tokens.end, len(self._prompt), self._suppressed, self.width == 1)
         is_renamed = "cache" in inspect.signature(self._network.forward).parameters
         prompts = self._tensor([self._prompt] * len(fusions))
         # Whisper's own `generate` would return only the best hypothesis, many times over.
@@ -130,47 +131,3 @@ class Whisper:
 
         weights = np.stack([of_head(*head) for head in heads], 1)
         return [own[:, : len(row) + 1] for own, row in zip(weights, rows, strict=True)]
-
-
-class _Step:
-    """A logits processor. It notes Whisper's own scores, and gives each search its fusion."""
-
-    def __init__(
-        self,
-        fusions: Sequence[Fusion | None],
-        end: int,
-        prompt: int,
-        suppressed: tuple[list[int], list[int]],
-        are_logits: bool,
-    ) -> None:
-        """`prompt` is its length. `suppressed` are the tokens barred at first, and later."""
-        self._fusions, self._end, self._prompt = fusions, end, prompt
-        self._suppressed, self._are_logits = suppressed, are_logits
-        self._scores: dict[tuple[int, ...], float] = {(): 0.0}
-        self._last: dict[tuple[int, ...], Floats] = {}
-
-    def __call__(self, input_ids: Any, scores: Any) -> Any:
-        own = (scores.log_softmax(-1) if self._are_logits else scores).cpu().numpy()
-        rows = input_ids[:, self._prompt :].cpu().numpy()
-        own[:, self._suppressed[rows.size > 0]] = -np.inf
-        said = list(map(tuple, rows.tolist()))
-        for tokens, following in zip(said, own, strict=True):
-            if tokens:
-                self._scores[tokens] = self._after(tokens)
-            self._scores[(*tokens, self._end)] = self._scores[tokens] + float(following[self._end])
-        self._last = dict(zip(said, own, strict=True))
-        parts = (np.split(array, len(self._fusions)) for array in (rows, own))
-        fused = [f(r, s) if f else s for f, r, s in zip(self._fusions, *parts, strict=True)]
-        return scores.new_tensor(np.concatenate(fused))
-
-    def _after(self, tokens: tuple[int, ...]) -> float:
-        return self._scores[tokens[:-1]] + float(self._last[tokens[:-1]][tokens[-1]])
-
-    def hypothesis(self, row: list[int]) -> Hypothesis | None:
-        """None for what `generate` fills its list with, where too few hypotheses ended."""
-        if self._end in row:
-            tokens = row[: row.index(self._end)]
-            score = self._scores.get((*tokens, self._end), -np.inf)
-        else:
-            tokens, score = row, self._after(tuple(row))
-        return Hypothesis(tokens, score, self._end in row) if score > -np.inf else None

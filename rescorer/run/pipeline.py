@@ -141,6 +141,8 @@ def with_rivals(lattice: Lattice) -> Lattice:
 
 
 def _work(lattice: Lattice) -> int:
+    if lattice.payload.speech is not None:
+        return _BATCH_ARCS
     posteriors = lattice.payload.posteriors
     return lattice.num_arcs + (0 if posteriors is None else _ARCS_A_FRAME * len(posteriors.values))
 

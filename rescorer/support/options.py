@@ -95,12 +95,14 @@ OPTIONS = {
     # Decoding
     "lmwt": Option(
         "VALUES",
-        "LM weights. Default: 7:17; 0:1:0.05 for end-to-end lists; 0.1:2:0.1 for posteriors.",
+        "LM weights. Default: 7:17; 0:1:0.05 for end-to-end lists; 0.1:2:0.1 for posteriors; "
+        "0:0.8:0.05 for Whisper.",
         _NUMBERS,
     ),
     "wip": Option(
         "VALUES",
-        "Word penalties. Default: 0,0.5,1; -8:4 for end-to-end lists; -3:3:0.5 for posteriors.",
+        "Word penalties. Default: 0,0.5,1; -8:4 for end-to-end lists; -3:3:0.5 for posteriors; "
+        "-8:-1 for Whisper.",
         _NUMBERS,
     ),
     "weight": Option("NAME=VALUES", "Weights to try for an extra cost."),

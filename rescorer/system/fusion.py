@@ -11,8 +11,9 @@ from rescorer.speech import DecoderTokens
 from rescorer.system.guiding import guiding_model
 from rescorer.system.model import System
 
-# Whisper knows how people usually speak, so most of the general model is taken off again.
-USUAL_FUSION = FusionWeights(lmwt=0.8, wip=-2.4, ratio=0.6)
+# Whisper knows how people usually speak, so part of the general model is taken off again. It
+# spells what it hears, so a word that no text has is likely misheard.
+USUAL_FUSION = FusionWeights(lmwt=0.5, wip=-2.0, ratio=0.4, boost=5.0, oov_penalty=6.0)
 
 
 def fusion_weights(system: System) -> FusionWeights:
@@ -28,7 +29,8 @@ class SystemFusion:
     """Threads may share it."""
 
     def __init__(self, system: System, oov_penalty: float) -> None:
-        self._weights = replace(fusion_weights(system), oov_penalty=oov_penalty)
+        weights = fusion_weights(system)
+        self._weights = replace(weights, oov_penalty=weights.oov_penalty + oov_penalty)
         self._guides = Guides(partial(fusion_guide, system))
 
     def __call__(

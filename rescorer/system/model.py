@@ -26,7 +26,7 @@ from rescorer.text.vocabulary import Vocabulary
 # The columns whose trained parts have a field of their own in the file.
 OWN_FIELDS = {"distant": "distant", "retrieved ratio": "documents"}
 SEARCH_SETTINGS = ("lmwt", "wip", "blank_penalty", "oov_penalty")
-FUSION_SETTINGS = ("lmwt", "wip", "ratio", "boost")
+FUSION_SETTINGS = ("lmwt", "wip", "ratio", "boost", "oov_penalty")
 
 
 @storable("system")

@@ -12,6 +12,9 @@ from rescorer.text.punctuation import is_in_word, plain_characters
 from rescorer.text.search_keys import is_unspaced
 from rescorer.text.vocabulary import encode
 
+# A curly quote takes two tokens. The core passes over the byte that follows these.
+_START_OF_QUOTE = "\udce2\udc80"
+
 
 def _key(character: str) -> str:
     if character in " \n'":
@@ -29,7 +32,8 @@ def _keys(lines: str, language: str) -> str:
 
 def token_keys(texts: Sequence[str], language: str) -> bytes:
     """One a line. A token that writes nothing, such as a timestamp, ends the word before it."""
-    return encode(_keys("".join(f"{text or ' '}\n" for text in texts), language))
+    lines = "".join(f"{text or ' '}\n" for text in texts)
+    return encode(_keys(lines.replace(_START_OF_QUOTE, "'"), language))
 
 
 def word_keys(lines: str, language: str) -> bytes:

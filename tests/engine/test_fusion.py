@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -69,7 +71,7 @@ def test_an_unknown_word_costs_what_it_does_in_rescoring():
 @pytest.mark.parametrize(
     ("text", "words"),
     [(" bee-hive", "bee hive"), (" x-ray-hive", "x-ray hive"), (" x--hive", "x hive"),
-     (" bees'", "bees"), (" the/bee", "the bee")],
+     (" bees'", "bees"), (" the/bee", "the bee"), (" “bee’s” hive", "bee's hive")],
 )  # fmt: skip
 def test_a_mark_parts_words_unless_the_model_has_them_as_one(text, words):
     assert total(fusion_of(MODEL), text) == pytest.approx(MODEL.score(words), abs=ROUNDING)
@@ -106,6 +108,16 @@ def test_only_what_the_decoder_favours_is_let_through():
     (the,), (x,) = tokens_of(" the"), tokens_of(" x")
     scores[0, [the, x, END, len(TEXTS)]] = 0, -13, -4, -5
     assert np.flatnonzero(fusion(row, scores) > -np.inf).tolist() == [the, len(TEXTS)]
-    scores[0, [x, END]] = -11, -2
-    assert fusion(row, scores)[0, [x, END]].tolist() == [89, -2]
+    scores[0, [x, END]] = -11, -1
+    assert fusion(row, scores)[0, [x, END]].tolist() == [89, -1]
     assert (fusion_of(MODEL, 0)(row, scores) == scores).all()
+
+
+def test_a_search_with_no_rivals_starts_only_as_the_decoder_would():
+    scores = np.full((1, len(TEXTS)), -30, np.float32)
+    (the,), (bee,) = tokens_of(" the"), tokens_of(" bee")
+    scores[0, [the, bee]] = -3, 0
+    alone = replace(fusion_of(MODEL), has_rivals=False)
+    assert alone(np.array([[START, TIMESTAMP]]), scores)[0, the] == -np.inf
+    assert alone(np.array([[START, bee]]), scores)[0, the] > -np.inf
+    assert fusion_of(MODEL)(np.array([[START]]), scores)[0, the] > -np.inf

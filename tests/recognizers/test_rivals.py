@@ -33,8 +33,8 @@ def test_of_spellings_of_the_same_words_the_best_stays():
 
 
 def test_a_rival_may_not_skip_a_clause_unless_whisper_loops():
-    scored = (" a b c d e", -1), (" a b c", -1), (" a b", -1)
-    assert texts(rivals(*scored)) == ["a b c d e", "a b c"]
+    scored = (" the hive is open", -1), (" the hive", -1), (" the", -1)
+    assert texts(rivals(*scored)) == ["the hive is open", "the hive"]
     assert len(rivals(*scored, has_ended=False)) == 3
 
 
@@ -72,3 +72,9 @@ def test_a_word_gives_up_the_pauses_around_it():
     loudness[10:30] = loudness[68:90] = -20
     edges = without_pauses(np.array([0, 70, 95]), np.array([70, 95, 100]), loudness)
     assert edges.tolist() == [[10, 30], [70, 90], [95, 100]]
+
+
+def test_a_rival_may_add_a_clause_only_if_whisper_likes_it_as_well():
+    longer = " the hive and a few minutes later, the bees"
+    assert len(rivals((" the hive", -1), (longer, -30))) == 1
+    assert len(rivals((" the hive", -1), (longer, -3))) == 2

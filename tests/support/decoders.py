@@ -7,6 +7,7 @@ from rescorer.speech import DecoderTokens
 from rescorer.text.vocabulary import decode, encode
 
 PIECES = [" the", " The", " bee", "s", " hi", "ve", "'s", ".", ",", ' "', " x", "-r", "ay", " 2"]
+PIECES.append(decode("’".encode()[:2]))
 TEXTS = (*(decode(bytes([byte])) if byte > 31 else "" for byte in range(256)), *PIECES, "", "", "")
 END, START, TIMESTAMP = range(len(TEXTS) - 3, len(TEXTS))
 TOKENS = DecoderTokens(TEXTS, START, END)

@@ -14,7 +14,7 @@ from rescorer.files.specifiers import parse_specifier
 from rescorer.formats.audio.samples import Clip
 from rescorer.formats.base import FormatOptions
 from rescorer.formats.columns import Columns
-from rescorer.formats.keyed_text import head_lines
+from rescorer.formats.keyed_text import head_lines, plain_key
 from rescorer.formats.segments import Segment, read_data_directory, recordings_of
 from rescorer.formats.tables.grouping import key_at, seconds_in
 from rescorer.formats.tables.opening import has_columns, open_table
@@ -79,7 +79,7 @@ def find_clips(inputs: Sequence[PathLike], options: FormatOptions) -> Clips:
         else:
             file.refuse_foreign(file.head())
             loose += _read_script(file, options, found)
-    found.clips += map(Clip, _keys_of(loose), map(_held, loose))
+    found.clips += map(Clip, map(plain_key, _keys_of(loose)), map(_held, loose))
     if not found.clips:
         raise input_error(inputs[0], None, "there are no utterances", _WANTED)
     key, count = Counter(clip.key for clip in found.clips).most_common(1)[0]

@@ -34,7 +34,7 @@ def clips(*inputs, **options):
 
 
 def test_a_folder_gives_all_its_audio_also_what_will_not_be_read():
-    assert [key for key, *_ in clips("set")] == ["a", "d", "b c"]
+    assert [key for key, *_ in clips("set")] == ["a", "d", "b_c"]
 
 
 def test_files_of_the_same_name_are_told_apart_by_their_folders():
@@ -45,7 +45,7 @@ def test_files_of_the_same_name_are_told_apart_by_their_folders():
 
 def test_a_list_of_paths():
     found = clips(put("set/files.txt", "a.wav\n\nset/more/b c.FLAC\nlost.wav\n"))
-    assert [key for key, *_ in found] == ["a", "b c", "lost"]
+    assert [key for key, *_ in found] == ["a", "b_c", "lost"]
 
 
 @pytest.mark.parametrize("given", ["data", "data/wav.scp", "scp:data/wav.scp"])
