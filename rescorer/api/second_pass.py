@@ -14,6 +14,7 @@ from rescorer.engine.rewording import join_pieces
 from rescorer.formats.columns import Columns
 from rescorer.lattice import FRAME_SHIFT, Costs, utterance_errors
 from rescorer.run.decoding import Decoding, scale_of
+from rescorer.run.hearing import Hearing
 from rescorer.run.inputs import OneUtterance, Reading, TokensLike
 from rescorer.run.models import ModelLike, Models
 from rescorer.support.arguments import PathLike, is_path
@@ -80,7 +81,7 @@ class SecondPass:
         columns = Columns(purpose="scores", weighted=set(decoding.extras))
         self._reading = Reading(
             words or _words_beside(old_lm, lm), encoding, None, frame_shift, columns=columns,
-            tokens=tokens,
+            tokens=tokens, hearing=Hearing(None, language, beam_width),
         )  # fmt: skip
         self._pieces = marks_of(pieces)
         models = Models(
@@ -102,7 +103,8 @@ class SecondPass:
 
         Args:
             lattice: A `Lattice`, or anything that makes one: the bytes or the name of a file with
-                one utterance, a list of hypotheses, a `pywrapfst` object, or CTC posteriors.
+                one utterance, a list of hypotheses, a `pywrapfst` object, or CTC posteriors. A
+                system that knows its recogniser also takes the name of an audio file.
             key: The id of an utterance that has none of its own.
             nbest: How many of the best distinct strings to list.
 
@@ -128,6 +130,7 @@ class SecondPass:
             joined = join_pieces(result.lattice, self._pieces)
             words = confusion_network(joined, weights, self._mbr).words()
             listed = best_hypotheses(joined, weights, count)
+        self._reading.hearing.finish()
         return Transcript(lattice.key, tuple(words), tuple(listed), result.approximate)
 
 

@@ -23,7 +23,6 @@ from rescorer.support.fingerprints import fingerprint
 _KEPT_BYTES = 1 << 29  # of the encoder's output, for later searches
 _NO_SPEECH = 0.6  # Whisper's own threshold
 _SURE_OF_LANGUAGE, _ENOUGH_SECONDS = 0.9, 3.0
-_RIVAL_TOKENS = 16  # that a rival may have beyond one and a half times those of Whisper's choice
 
 
 class _Sound(NamedTuple):
@@ -54,7 +53,7 @@ class WhisperRecognizer:
         self.identity = fingerprint(checkpoint.identity, self.whisper.code, width)
         self.lock = threading.Lock()
         self._sounds: OrderedDict[object, _Sound] = OrderedDict()
-        self._other_languages: set[str] = set()
+        self._warned: set[str] = set()
 
     def lattice(self, clip: Clip, memory: Memory) -> Lattice:
         """Of the plain search. Its payload can search again."""
@@ -73,18 +72,24 @@ class WhisperRecognizer:
                 self._sounds.popitem(last=False)
         return self._sounds[key]
 
-    def check_language(self, key: str, heard: _Heard) -> None:
+    def warn_of_oddities(self, key: str, heard: _Heard) -> None:
         """Asked for another language than it hears, Whisper translates."""
         _, language, sureness = heard.impression
         is_sure = heard.has_speech and heard.seconds > _ENOUGH_SECONDS
-        if not (is_sure and sureness > _SURE_OF_LANGUAGE and language != self.whisper.code):
-            return
-        if language not in self._other_languages:
-            self._other_languages.add(language)
-            log.warning(
-                "Whisper hears the language %r in %s, but is asked to write %r. If it is right, "
-                "give that as --language.", language, key, self.whisper.code,
+        if is_sure and sureness > _SURE_OF_LANGUAGE and language != self.whisper.code:
+            self._warn_once(
+                language, f"Whisper hears the language {language!r} in {key}, but is asked to "
+                f"write {self.whisper.code!r}. If it is right, give that as --language.",
             )  # fmt: skip
+        if heard.own[0].loops or not heard.own[0].has_ended:
+            fault = "repeats itself" if heard.own[0].loops else "is cut off at its most tokens"
+            place = f"{key}, from {heard.start:g} s"
+            self._warn_once(place, f"Whisper's own output {fault} in {place}.")
+
+    def _warn_once(self, subject: str, message: str) -> None:
+        if subject not in self._warned:
+            self._warned.add(subject)
+            log.warning("%s", message)
 
 
 class _Speech:
@@ -137,7 +142,7 @@ class _Speech:
             stored = self._memory.put(key, [window.seconds, window.is_last, window.total, *found])
         *place, impression, own = stored
         heard = _Heard(start, *place, Impression(*impression), [Hypothesis(*h) for h in own])  # type: ignore[call-arg]
-        self._owner.check_language(self._clip.key, heard)
+        self._owner.warn_of_oddities(self._clip.key, heard)
         return heard
 
     def _fused(self, heard: _Heard, fusions: Sequence[Fusion]) -> list[list[Hypothesis]]:
@@ -150,14 +155,15 @@ class _Speech:
         }
         found = {fusion: self._memory.get(key) for fusion, key in keys.items()}
         if new := [fusion for fusion in keys if found[fusion] is None]:
-            most = 3 * len(rows[0]) // 2 + _RIVAL_TOKENS
-            results = self._whisper.search(self._sound(heard.start).encoded, new, most)
+            results = self._whisper.search(self._sound(heard.start).encoded, new, heard.own[0])
             found |= {f: self._memory.put(keys[f], r) for f, r in zip(new, results, strict=True)}
         return [[Hypothesis(*h) for h in found.get(fusion, ())] for fusion in fusions]
 
     def stretch(self, heard: _Heard, fused: Sequence[Hypothesis], timed: bool) -> Stretch:
         found = [*heard.own, *fused]
-        if not heard.has_speech:
+        if heard.own[0].loops and (sound := [h for h in fused if h.has_ended]):
+            found = sorted(sound, key=lambda hypothesis: -hypothesis.mean)
+        elif not heard.has_speech:
             found = found[:1]
             if _is_pause(heard):
                 found = [Hypothesis([], 0.0, True)]
@@ -182,4 +188,5 @@ class _Speech:
 def _is_pause(heard: _Heard) -> bool:
     """Within a longer recording, Whisper's own procedure writes nothing for such a window."""
     is_part = heard.start > 0 or not heard.is_last
-    return is_part and (heard.own[0].mean < -1 or len(heard.own[0].tokens) < 4)
+    own = heard.own[0]
+    return is_part and (own.mean < -1 or len(own.tokens) < 4 or own.loops)

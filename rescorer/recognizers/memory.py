@@ -14,7 +14,7 @@ import numpy as np
 
 from rescorer.files.output import open_output, write_lines
 from rescorer.support.arrays import Array
-from rescorer.support.errors import log
+from rescorer.support.errors import RescorerError, log
 from rescorer.support.fingerprints import fingerprint
 
 _STALE_SECONDS = 30 * 86400
@@ -31,7 +31,8 @@ def _home() -> Path:
 
 
 class Memory:
-    """Each entry's name is a fingerprint of all that it depends on."""
+    """Each entry's name is a fingerprint of all that it depends on. One that cannot be written, or
+    that another run deletes, only costs the time to make it again."""
 
     def __init__(self, *run: object) -> None:
         home = _home()
@@ -55,7 +56,8 @@ class Memory:
     def put(self, key: object, value: Any) -> Any:
         """Returns it as `get` would."""
         text = json.dumps(value)
-        write_lines(self._path(key, ".json"), [text])
+        with suppress(RescorerError):
+            write_lines(self._path(key, ".json"), [text])
         return json.loads(text)
 
     def array(self, key: object, compute: Callable[[], Array]) -> Array:
@@ -63,7 +65,7 @@ class Memory:
         with suppress(OSError, ValueError, EOFError):
             return np.load(path)
         values = compute()
-        with open_output(path) as stream:
+        with suppress(RescorerError), open_output(path) as stream:
             np.lib.format.write_array(stream, values)
         return values
 

@@ -18,17 +18,24 @@ from rescorer.text.vocabulary import EPSILON, decode, encode
 # Whisper skips clauses and makes some up. A model likes the first for having fewer words to pay
 # for, and the second for being easy to foresee.
 _MOST_LETTERS_FEWER, _MOST_LETTERS_MORE = 8, 20
+_RUN = 12  # tokens; speech seldom has the same run twice in a window
 _BEHIND = 0.02  # the least by which a rival costs more than Whisper's choice
 
 
 class Hypothesis(NamedTuple):
     tokens: list[int]
     score: float  # Whisper's own: the sum over the tokens and the end
-    has_ended: bool  # else it was cut off, which shows a loop
+    has_ended: bool  # else it was cut off at the most tokens
 
     @property
     def mean(self) -> float:
         return self.score / (len(self.tokens) + self.has_ended)
+
+    @property
+    def loops(self) -> bool:
+        """Whether most of it repeats what came before."""
+        runs = [tuple(self.tokens[at : at + _RUN]) for at in range(len(self.tokens) - _RUN)]
+        return len(runs) > 3 * _RUN and len(runs) > 2 * len(set(runs))
 
 
 class Rival(NamedTuple):
@@ -58,7 +65,7 @@ def rivals_of(found: Sequence[Hypothesis], tokens: DecoderTokens, language: str)
         bare = tuple(re.findall(rb"[^-\n]+", word_keys("\n".join(words), language)))
         letters = len(decode(b"".join(bare)))
         own_letters = own_letters if rivals else letters
-        skips = own.has_ended and letters < own_letters - _MOST_LETTERS_FEWER
+        skips = letters < own_letters - _MOST_LETTERS_FEWER
         makes_up = letters > own_letters + _MOST_LETTERS_MORE and hypothesis.mean < own.mean
         if not (skips or makes_up):
             least = _BEHIND * bool(rivals) - own.score

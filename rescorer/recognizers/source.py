@@ -57,7 +57,8 @@ class Recognizer:
 
     def finish(self) -> None:
         """The run has ended well, and need not be resumed."""
-        for memory in self._memories:
+        finished, self._memories = self._memories, []
+        for memory in finished:
             memory.forget()
 
 

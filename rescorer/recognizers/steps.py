@@ -10,6 +10,7 @@ from rescorer.recognizers.rivals import Hypothesis
 from rescorer.support.arrays import Floats
 
 Said = tuple[int, ...]
+_REPEAT = 20  # bytes of bare words
 
 
 class Step:
@@ -22,10 +23,11 @@ class Step:
         prompt: int,
         suppressed: tuple[list[int], list[int]],
         are_logits: bool,
+        bars_repeats: bool,
     ) -> None:
         """`prompt` is its length. `suppressed` are the tokens barred at first, and later."""
         self._searches = [(fusion, _Variants(fusion)) if fusion else None for fusion in fusions]
-        self._end, self._prompt = end, prompt
+        self._end, self._prompt, self._bars_repeats = end, prompt, bars_repeats
         self._suppressed, self._are_logits = suppressed, are_logits
         self._scores: dict[Said, float] = {(): 0.0}
         self._last: dict[Said, Floats] = {}
@@ -47,6 +49,8 @@ class Step:
                 beam = slice(number * width, (number + 1) * width)
                 result[beam] = fusion(rows[beam], own[beam])
                 result[beam][variants.beaten(said[beam], self._scores)] = -np.inf
+                if self._bars_repeats:
+                    result[beam][variants.repeating(said[beam])] = -np.inf
         return scores.new_tensor(result)
 
     def _after(self, tokens: Said) -> float:
@@ -76,14 +80,22 @@ class _Variants:
     def beaten(self, beam: Sequence[Said], scores: dict[Said, float]) -> list[int]:
         """The places of those that began with a variant that has lost."""
         for tokens in beam:
-            keys = [self._keys[token] if token < len(self._keys) else b" " for token in tokens]
-            if keys and keys[-1].strip(b"-' ") and not self._has_lost(tokens):
-                words = tuple(b"".join(keys).replace(b"-", b" ").split())
+            if self._words(tokens[-1:]) and not self._has_lost(tokens):
+                words = self._words(tokens)
                 rivals = self._best.get(words, tokens), tokens
                 self._best[words] = best = max(rivals, key=scores.__getitem__)
                 self._losers.update(rival for rival in rivals if rival != best)
         places = [place for place, tokens in enumerate(beam) if self._has_lost(tokens)]
         return places if len(places) < len(beam) else []
+
+    def repeating(self, beam: Sequence[Said]) -> list[int]:
+        """The places of those that say again what they have said, however it is punctuated."""
+        texts = (b" ".join(self._words(tokens)) for tokens in beam)
+        return [place for place, text in enumerate(texts) if text[-_REPEAT:] in text[:-1] and text]
+
+    def _words(self, tokens: Said) -> tuple[bytes, ...]:
+        keys = (self._keys[token] if token < len(self._keys) else b" " for token in tokens)
+        return tuple(b"".join(keys).replace(b"-", b" ").split())
 
     def _has_lost(self, tokens: Said) -> bool:
         return any(tokens[: len(loser)] == loser for loser in self._losers)

@@ -17,6 +17,7 @@ from rescorer.support.errors import usage_error
 from rescorer.text.languages import base_of
 
 _MULTILINGUAL_TOKENS = 51865
+_MORE_TOKENS = 16  # that a rival may have beyond one and a half times those of Whisper's choice
 _OWN_CODES = {"nb": "no", "jv": "jw", "fil": "tl"}
 
 
@@ -74,20 +75,26 @@ class Whisper:
         return Impression(no_speech, list(self._languages)[likeliest], float(sureness))
 
     def search(
-        self, encoded: Any, fusions: Sequence[Fusion | None], most_tokens: int | None = None
+        self, encoded: Any, fusions: Sequence[Fusion | None], own: Hypothesis | None = None
     ) -> list[list[Hypothesis]]:
-        """The hypotheses of each search, in its own order. None stands for the plain one."""
+        """The hypotheses of each search, in its own order. None stands for the plain search, and
+        `own` is what that chose. Ranking by the mean favours a loop, so where it fell into one, the
+        others may repeat nothing."""
         from transformers import GenerationConfig, GenerationMixin, LogitsProcessorList
         from transformers.modeling_outputs import BaseModelOutput
 
         longest = self._network.config.max_target_positions
+        room = 3 * len(own.tokens) // 2 + _MORE_TOKENS if own else longest
         config = GenerationConfig(
             num_beams=self.width, num_return_sequences=self.width,
-            max_length=min(longest, len(self._prompt) + (most_tokens or longest)),
+            max_length=min(longest, len(self._prompt) + room),
             decoder_start_token_id=self.tokens.start, eos_token_id=self.tokens.end,
             pad_token_id=self.tokens.end,
         )  # fmt: skip
-        step = Step(fusions, self.tokens.end, len(self._prompt), self._suppressed, self.width == 1)
+        step = Step(
+            fusions, self.tokens.end, len(self._prompt), self._suppressed,
+            are_logits=self.width == 1, bars_repeats=own is not None and own.loops,
+        )  # fmt: skip
         is_renamed = "cache" in inspect.signature(self._network.forward).parameters
         prompts = self._tensor([self._prompt] * len(fusions))
         # Whisper's own `generate` would return only the best hypothesis, many times over.

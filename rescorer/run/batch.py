@@ -114,7 +114,7 @@ def run_batch(
         if report is not None:
             report(result, pipeline)
     reading.hearing.finish()
-    if not utterances.references and decoding.lmwt is None:
+    if not utterances.references and decoding.lmwt is None and (rescorer or not source.audio):
         message = "There are no references to tune on, so the LM weight is %g and the penalty %g."
         log.info(message, result.lmwt, result.wip)
     elif rescorer and weights_from is not None and not result.lmwt:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from rescorer.files.input import Input
 from rescorer.formats.base import FormatOptions
 from rescorer.formats.source import Source
-from rescorer.run.models import model_at_hand
+from rescorer.run.models import system_with
 from rescorer.support.arguments import PathLike, is_path
 from rescorer.support.errors import log, type_error, usage_error
 
@@ -39,9 +39,8 @@ class Hearing:
     ) -> Source | None:
         """None if the input is not audio. A system among `models` may name the recogniser."""
         name, language = self._name, self._language
-        system: Any = None if not models else model_at_hand(models[-1], options.encoding)
-        remembered = getattr(system, "recognizer", "")
-        if name is None and (not remembered or input_format):
+        system = system_with("recognizer", models[-1], options.encoding) if models else None
+        if name is None and (system is None or input_format):
             return None
         from rescorer.formats.audio.clips import find_clips, names_audio
 
@@ -50,7 +49,7 @@ class Hearing:
             return None
         if not all(map(is_path, inputs)) or input_format:
             raise usage_error("--recognizer hears audio files. Give their names, and no --from.")
-        if remembered and language == "en":
+        if system is not None and language == "en":
             language = system.language
         if options.tokens is not None:
             log.info("--tokens has no effect on audio, since the recogniser has its own.")
@@ -58,7 +57,9 @@ class Hearing:
         if self._recognizer is None:
             from rescorer.recognizers.source import Recognizer
 
-            self._recognizer = Recognizer(os.fspath(name or remembered), language, self.width)
+            self._recognizer = Recognizer(
+                os.fspath(name or system.recognizer), language, self.width
+            )
         title = Input(inputs[0]).name + " and the other inputs" * (len(inputs) > 1)
         return self._recognizer.open(title, clips, options)
 

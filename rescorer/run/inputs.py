@@ -23,7 +23,7 @@ from rescorer.lattice import FRAME_SHIFT, Lattice, LatticeHolder, or_failure
 from rescorer.lm.protocol import meets
 from rescorer.posteriors import Tokens
 from rescorer.run.hearing import Hearing
-from rescorer.run.models import model_at_hand
+from rescorer.run.models import system_with
 from rescorer.run.pipeline import Numbered
 from rescorer.support import limits
 from rescorer.support.arguments import PathLike, Paths, as_list, is_path
@@ -203,10 +203,8 @@ def _archive_if_arrays(given: Any) -> Any:
 
 def _tokens_of(model: Any, encoding: str | None) -> Tokens | None:
     """The labels that a system was tuned with."""
-    model = model_at_hand(model, encoding)
-    if not (names := tuple(getattr(model, "labels", ()))):
-        return None
-    return Tokens(names, "the system", getattr(model, "frame_shift", 0) or None)
+    system = system_with("labels", model, encoding)
+    return system and Tokens(tuple(system.labels), "the system", system.frame_shift or None)
 
 
 def with_table_of(lattice: Lattice, options: FormatOptions) -> FormatOptions:

@@ -65,13 +65,16 @@ def resolve_model(
     return as_model(thing, name)
 
 
-def model_at_hand(model: Any, encoding: str | None) -> BaseModel | None:
-    """To ask a system what it was tuned on. Only our own format opens quickly enough."""
+def system_with(field: str, model: Any, encoding: str | None) -> Any:
+    """The model, if it is a system that remembers this of its tuning. No other file is loaded."""
     if is_path(model):
+        from rescorer.formats.models.native import has_field
+
         path = os.path.join(model, "system") if os.path.isdir(model) else model
-        if os.path.isfile(path) and model_format(Input(path)) == "rescorer":
-            return resolve_model(path, encoding=encoding)
-    return model if isinstance(model, BaseModel) else None
+        is_ours = os.path.isfile(path) and model_format(Input(path)) == "rescorer"
+        if is_ours and has_field(Input(path), field):
+            model = resolve_model(path, encoding=encoding)
+    return model if isinstance(model, BaseModel) and getattr(model, field, None) else None
 
 
 def resolve_old_model(old_lm: Any, words: SymbolTable | None, encoding: str | None) -> OldModel:

@@ -11,9 +11,8 @@ from rescorer.recognizers.rivals import Hypothesis, Stretch, lattice_of, rivals_
 from rescorer.recognizers.word_times import token_edges, without_pauses
 
 
-def rivals(*scored, has_ended=True):
+def rivals(*scored):
     found = [Hypothesis(tokens_of(text), score, True) for text, score in scored]
-    found[0] = found[0]._replace(has_ended=has_ended)
     return rivals_of(found, TOKENS, "en")
 
 
@@ -32,10 +31,9 @@ def test_of_spellings_of_the_same_words_the_best_stays():
     assert texts(found) == ["The hive.", "The bee,"]
 
 
-def test_a_rival_may_not_skip_a_clause_unless_whisper_loops():
+def test_a_rival_may_not_skip_a_clause():
     scored = (" the hive is open", -1), (" the hive", -1), (" the", -1)
     assert texts(rivals(*scored)) == ["the hive is open", "the hive"]
-    assert len(rivals(*scored, has_ended=False)) == 3
 
 
 def test_bytes_join_into_characters():
@@ -78,3 +76,10 @@ def test_a_rival_may_add_a_clause_only_if_whisper_likes_it_as_well():
     longer = " the hive and a few minutes later, the bees"
     assert len(rivals((" the hive", -1), (longer, -30))) == 1
     assert len(rivals((" the hive", -1), (longer, -3))) == 2
+
+
+def test_a_loop_is_told_from_a_refrain():
+    verse, refrain = list(range(30)), list(range(100, 120))
+    assert Hypothesis(verse + refrain * 9, -1, False).loops
+    assert not Hypothesis(refrain + verse + refrain, -1, True).loops
+    assert not Hypothesis([7] * 20, -1, True).loops

@@ -11,3 +11,14 @@ def test_of_variants_in_case_and_punctuation_only_the_best_goes_on():
     scores = {tuple(tokens_of(text)): score for text, score in scores.items()}
     assert variants.beaten(list(scores)[:4], scores) == [1]
     assert variants.beaten(list(scores)[4:], scores) == [0]  # the comma took a step more
+
+
+def test_a_repeat_is_found_through_case_and_punctuation():
+    variants = _Variants(fusion_of(rescorer.adapt("boost", domain=[["hive"]])))
+    beam = [
+        "",
+        " no no no",
+        " Stand by me, Bobby said. stand by me Bobby said?",
+        " Stand by, stand",
+    ]
+    assert variants.repeating([tuple(tokens_of(text)) for text in beam]) == [2]

@@ -144,6 +144,8 @@ def test_auto_makes_a_system_that_remembers_the_recogniser(
     assert json.loads((tmp_path / "best" / "results.json").read_text())["recognizer"] == WHISPER
     done = cli("rescore", *clips, "--lm", tmp_path / "best")
     assert done.out == (tmp_path / "best" / "hyp.txt").read_text()
+    transcript = rescorer.SecondPass(tmp_path / "best").decode(clips[0])
+    assert transcript.text == result.test.hypotheses[KEYS[0]] and transcript.words[-1].end > 10
     assert not list(unfinished.iterdir())
 
 
@@ -196,3 +198,17 @@ def test_another_language_than_the_one_spoken_gets_a_warning(clips, cli):
     assert "hears the language 'en'" in done.err
     done = cli("score", clips[0], "--recognizer", WHISPER, "--language", "xx")
     assert done.status == 2 and "does not know" in done.err
+
+
+def test_a_loop_is_the_baseline_but_not_the_result(clips, own, book, monkeypatch, caplog):
+    search = Whisper.search
+
+    def looping(whisper, encoded, fusions, chosen=None):
+        found = search(whisper, encoded, fusions, chosen)
+        loop = found[0][0]._replace(tokens=found[0][0].tokens[:20] * 20, has_ended=False)
+        return found if any(fusions) else [[loop]]
+
+    monkeypatch.setattr(Whisper, "search", looping)
+    result = rescorer.rescore(clips[0], recognizer=WHISPER, lm=rescorer.train(book))
+    assert len(result.baseline.hypotheses[KEYS[0]]) > 1000 and "repeats itself" in caplog.text
+    assert rescorer.wer(own, result.hypotheses, mode="present", normalize="basic").wer < 20

@@ -14,7 +14,7 @@ from random import Random
 import numpy as np
 from xopen import xopen
 
-from fuzzing import mutations, posteriors, samples
+from fuzzing import audio, mutations, posteriors, samples
 from fuzzing.sanitizers import ROOT
 from fuzzing.uses import DEEP_SHARE, GRID, WEIGHTS, Workbench
 from rescorer import adapt, score, train
@@ -268,6 +268,7 @@ def _text_targets(bench: Workbench) -> Iterator[Target]:
             lambda path, rng: at_chosen_point(Decoding(), Models("lm"), path, None),
         ),
         ("kaldi-table", samples.TABLES, table),
+        *audio.PARSERS,
     ):
         yield Target(name, partial(_files, bench, name, contents), use)
     yield Target("compressed", compressed, lambda path, rng: Input(path).text())

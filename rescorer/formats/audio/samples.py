@@ -5,7 +5,8 @@ import math
 import os
 import re
 from collections.abc import Collection, Iterator
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,7 @@ _SHORTEST_CUT, _LONGEST_CUT = 8.0, 20.0
 _PAUSE = 0.4  # seconds over which quiet is measured
 _RATES = (1000, 768_000)
 _OVERRUN = 0.5  # seconds by which a segment may pass its file's end, as in Kaldi
+_MP3_TAIL = 2048  # bytes of padding and tags
 _CONVERT = "Give WAV, FLAC, Opus or MP3: `ffmpeg -i FILE out.wav` converts any other"
 
 
@@ -44,7 +46,7 @@ class Clip(NamedTuple):
     def identity(self) -> tuple[object, ...]:
         """It changes when the audio does. That of a command's output holds for one run."""
         if not self.file.is_file:
-            return self.file.location, self[2:], _RUN
+            return self.file.name, self[2:], _RUN
         status = os.stat(self.file.location)
         return os.path.realpath(self.file.location), self[2:], status.st_size, status.st_mtime_ns
 
@@ -71,8 +73,11 @@ def windows_of(clip: Clip, rate: int) -> Iterator[Window]:
     """At this sampling rate. Memory does not grow with the length of a file."""
     soundfile = import_extra("soundfile", "neural")
     try:
-        with soundfile.SoundFile(_opened(clip.file)) as sound:
-            yield from _windows(clip, sound, rate)
+        with _opened(clip.file) as stream, soundfile.SoundFile(_handle(stream)) as sound:
+            for window in _windows(clip, sound, rate):
+                if window.is_last:
+                    _check_end(clip, window, sound, stream)
+                yield window
     except RescorerError as error:
         raise LatticeError(with_flags(error).rstrip(".")) from None
     except (soundfile.SoundFileError, OSError, TypeError) as error:
@@ -84,10 +89,21 @@ def _fault(clip: Clip, cause: str, remedy: str = _CONVERT) -> LatticeError:
     return LatticeError(f"{clip.file.name}: {cause}. {remedy}")
 
 
-def _opened(file: Input) -> Any:
+def _opened(file: Input) -> IO[bytes]:
     if not file.is_file or file.is_compressed:
-        return io.BytesIO(file.read())
-    return file.location if os.name == "nt" else os.fsencode(file.location)
+        return io.BytesIO(_bytes_of(file))
+    return open(file.location, "rb", buffering=0)
+
+
+def _handle(stream: IO[bytes]) -> Any:
+    """libsndfile then reads a file without calling back into Python, where Ctrl-C would be lost."""
+    return stream if isinstance(stream, io.BytesIO) else os.dup(stream.fileno())
+
+
+@lru_cache(1)
+def _bytes_of(file: Input) -> bytes:
+    """A recording's segments follow one another, so its command need not run for each."""
+    return file.read()
 
 
 def _windows(clip: Clip, sound: Any, rate: int) -> Iterator[Window]:
@@ -98,6 +114,7 @@ def _windows(clip: Clip, sound: Any, rate: int) -> Iterator[Window]:
     total, start, held = left / own, 0.0, np.zeros(0, np.float32)
     if first:
         sound.seek(first)
+    sound.seekable = lambda: False  # or soundfile seeks after each read, which upsets MP3
     while True:
         wanted = min(round(LONGEST * own) + 1 - len(held), left)
         block = sound.read(wanted, "float32", always_2d=True)
@@ -125,10 +142,20 @@ def _check(clip: Clip, sound: Any) -> None:
         raise _fault(clip, cause, "Give the times in seconds")
     if (clip.channel or 0) >= sound.channels:
         raise _fault(clip, f"it has no channel {clip.channel}", "Count the channels from 0")
-    # A program that writes to a pipe cannot know the size, and states a huge one.
-    stated = re.search(r"^data : (\d+) \(should be (\d+)\)", sound.extra_info, re.M)
-    if stated and int(stated[2]) + 16 < int(stated[1]) < 0x7FFF0000:
-        log.warning("%s is cut short. Only its first %.1f s are heard.", clip.file.name, length)
+
+
+def _check_end(clip: Clip, last: Window, sound: Any, stream: IO[bytes]) -> None:
+    if sound.format == "MP3" and clip.end == math.inf:
+        rest = stream.read()
+        if len(rest) > _MP3_TAIL and b"APETAGEX" not in rest:  # libsndfile stops at its estimate
+            cause = "this MP3 does not state its length, so its end would be lost"
+            raise _fault(clip, cause, "Convert it, with `ffmpeg -i FILE out.wav`")
+    # A program that writes WAV to a pipe cannot know the size, and states a huge one.
+    sizes = re.search(r"^data : (\d+) \(should be (\d+)\)", sound.extra_info, re.M)
+    is_short = sizes and int(sizes[2]) + 16 < int(sizes[1]) < 0x7FFF0000
+    length = last.start + last.seconds
+    if is_short or length < 0.9 * last.total < 1e7:
+        log.warning("%s seems cut short. It ends after %.1f s.", clip.file.name, length)
 
 
 def _pause(samples: Floats, rate: int) -> float:

@@ -139,6 +139,13 @@ def read_native(file: Input, wanted: type = BaseModel) -> Any:
         raise file.error(None, cause, "Copy or make it again") from None
 
 
+def has_field(file: Input, name: str) -> bool:
+    """Whether an object in it may have this field, without opening any."""
+    data = _map(file)
+    length = _PREFIX.unpack_from(data)[2] if len(data) >= _PREFIX.size else 0
+    return f'"{name}":'.encode() in data[_PREFIX.size : _PREFIX.size + length]
+
+
 def _map(file: Input) -> bytes | mmap.mmap:
     if file.is_file:
         with open(file.location, "rb") as stream:

@@ -86,3 +86,16 @@ def test_a_file_that_is_cut_short_gets_a_warning(tmp_path, caplog):
     soundfile.write(path := tmp_path / "a.wav", tone(2), RATE)
     path.write_bytes(path.read_bytes()[: 44 + 2 * RATE])
     assert windows(path)[0].seconds == 1 and "cut short" in caplog.text
+
+
+def test_an_mp3_is_never_heard_in_part_in_silence(tmp_path, caplog, capfd):
+    noise = np.random.default_rng(0).normal(size=5 * RATE) / 5
+    soundfile.write(path := tmp_path / "a.mp3", np.append(noise, tone(40)), RATE)
+    whole = path.read_bytes()
+    assert sum(window.seconds for window in windows(path)) == 45
+    assert not caplog.text and not capfd.readouterr().err
+    path.write_bytes(whole[: len(whole) // 2])
+    assert windows(path) and "cut short" in caplog.text
+    path.write_bytes(whole.replace(b"Xing", bytes(4), 1))
+    with pytest.raises(LatticeError, match="does not state its length"):
+        windows(path)
