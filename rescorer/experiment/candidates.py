@@ -12,6 +12,8 @@ from rescorer.system.combination import MIXTURE, Combination
 _WORD_COST = 7.2  # of a word whose columns have their usual values
 _USUAL_WIP = 1.2  # what that comes to beside an n-gram model alone
 _RANKED_BONUS = 8.0  # for each word, so that a hypothesis gains nothing by stopping early
+# Letters show better than words do how much of the speech a hypothesis of Whisper's explains.
+_LETTER_BONUS, _LETTERS_WORTH = 0.35, 2.0  # the second comes off each word again
 _OWN_SHARE = 0.3  # of the language weight, beside a first pass that is kept
 
 FIRST_PASS = "first pass"
@@ -62,9 +64,10 @@ def list_candidates(
         if search:
             linear["words"] += _USUAL_WIP - search["wip"]
             linear["unknown"] -= search["oov_penalty"]
-        if fusion:  # the ranking of the search itself
+        if fusion:  # nearly the ranking of the search itself
             linear = dict.fromkeys(linear, 0.0) | {MIXTURE: 1.0, "general": -fusion.ratio}
-            linear |= {"words": -fusion.wip, "unknown": -fusion.oov_penalty}
+            linear |= {"words": -fusion.wip - _LETTERS_WORTH, "letters": _LETTER_BONUS}
+            linear["unknown"] = -fusion.oov_penalty
         if keeps_first_pass:
             linear = {n: w if n == "pronunciation" else _OWN_SHARE * w for n, w in linear.items()}
             linear["first pass"] = linear.get("first pass", 0) + 1 - _OWN_SHARE

@@ -36,32 +36,35 @@ def with_fusion(
     candidates_for: Callable[..., list[Candidate]],
     has_background: bool,
 ) -> tuple[System, list[Candidate]]:
-    """`rescorer` is that of `system`. The candidates start from the fusion's weights."""
-    chosen, other = (USUAL_FUSION, _CAUTIOUS) if has_background else (_CAUTIOUS, USUAL_FUSION)
+    """`rescorer` is that of `system`. All searches are ranked alike, by the weights that the
+    candidates start from: the best weight to search with is often lower than that."""
+    usual, other = (USUAL_FUSION, _CAUTIOUS) if has_background else (_CAUTIOUS, USUAL_FUSION)
+    chosen, candidates = usual, candidates_for(fusion=usual)
     if dev is not None:
-        tried = [chosen, other, *_OTHERS]
-        errors = _errors(tried, [candidates_for(fusion=w)[-1].start for w in tried], dev, rescorer)
+        tried, start = [usual, other, *_OTHERS], candidates[0].start
+        start = next((c.start for c in candidates if "domain" in c.start.mixture), start)
+        errors = _errors(tried, start, dev, rescorer)
         errors[0] *= 1 - _MARGIN
         chosen = tried[errors.index(min(errors))]
         log.info(
             "The fusion has LM weight %g, word penalty %g and OOV penalty %g.",
             chosen.lmwt, chosen.wip, chosen.oov_penalty,
         )  # fmt: skip
-    system = replace(system, fusion=asdict(chosen), guide_lmwt=chosen.lmwt, lmwt=chosen.lmwt)
-    return system, candidates_for(fusion=chosen)
+    system = replace(system, fusion=asdict(chosen), guide_lmwt=usual.lmwt, lmwt=usual.lmwt)
+    return system, candidates
 
 
 def _errors(
     tried: Sequence[FusionWeights],
-    starts: Sequence[Combination],
+    start: Combination,
     dev: UtteranceSet,
     rescorer: SystemRescorer,
 ) -> list[float]:
     """The searches of an utterance run side by side, as one batch."""
 
-    def errors_in(lattice: Lattice, fusion: FusionWeights, start: Combination) -> int:
+    def errors_in(lattice: Lattice) -> int:
         scored = apply(rescorer.with_columns(lattice).lattice, start)
-        words = scored.words_of(best_path(scored, Weights(fusion.lmwt)))
+        words = scored.words_of(best_path(scored, Weights(tried[0].lmwt)))
         return error_rate(dev.references[lattice.key], dev.normalize(words)).errors
 
     rescorer.collect_counts(dev.source, dev.recordings, 1)
@@ -70,5 +73,5 @@ def _errors(
     for own in progress.track(sample, "Tuning the fusion", len(sample)):
         with suppress(LatticeError):  # it fails again when its turn comes
             found = rescorer.fusion(own, rescorer.domain_of(own), tried)
-            total += list(map(errors_in, found, tried, starts))
+            total += list(map(errors_in, found))
     return total.tolist()

@@ -17,6 +17,7 @@ _SHARPNESS = 2.0
 _PRIOR = 6.0  # in errors, for moving a weight by one standard deviation of its column
 _LOOSE_PRIOR = 0.5  # for the overall scale and the word penalty, which differ by recogniser
 _SCALE_STEP, _SHARE_STEP = 0.3, 3.0  # bring all parameters to like sensitivity
+_FARTHEST = 25.0  # where errors are flat, the line search may try a step that would overflow
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class _Objective:
         silent = [replace(e.lattice, graph=0 * e.lattice.graph) for e in examples]
         self.acoustic = np.concatenate([sharp.costs(lattice) for lattice in silent])
         self.graph_scale = sharp.scales(examples[0].lattice)[1]
+        self.most_errors = self.bounds[-1] + sum(len(units.reference) for units in self.units)
         self.prior = np.full(1 + len(start.mixture) + len(self.names), _PRIOR)
         self.prior[[0, 2 + len(start.mixture)]] = _LOOSE_PRIOR
 
@@ -73,6 +75,9 @@ class _Objective:
         return shares / shares.sum(), linear * np.exp(_SCALE_STEP * x[0])
 
     def __call__(self, x: Doubles) -> tuple[float, Doubles]:
+        prior = float(self.prior @ x**2)
+        if np.abs(x).max() > _FARTHEST:
+            return self.most_errors + prior, 2 * self.prior * x
         shares, linear = self.unpack(x)
         total, self.columns[0] = self._mixed(shares)
         scaled = (self.graph_scale * linear).astype(np.float32)
@@ -88,7 +93,7 @@ class _Objective:
         by_logit = _SHARE_STEP * shares * (by_share - shares @ by_share)
         by_step = (by_linear - self.mean * by_linear[1]) / self.spread * np.exp(_SCALE_STEP * x[0])
         gradient = np.concatenate([[_SCALE_STEP * linear @ by_linear], by_logit, by_step])
-        return errors + float(self.prior @ x**2), gradient + 2 * self.prior * x
+        return errors + prior, gradient + 2 * self.prior * x
 
 
 def tune(
