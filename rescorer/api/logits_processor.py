@@ -47,7 +47,7 @@ class LogitsProcessor:
         Args:
             lm: A model or a system, its file, or phrases: a list, or a dictionary of weights.
             tokenizer: Whisper's, or its processor.
-            lmwt: LM weight. Default: 0.3, or 2.5 for phrases alone.
+            lmwt: LM weight. Default: 0.3, or 2 for phrases alone.
             wip: Word penalty. Default: -5, or 0 for phrases alone.
             domain: One of a system's domains, if it has several.
         """

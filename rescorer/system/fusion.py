@@ -13,7 +13,7 @@ from rescorer.system.model import System
 
 # Whisper knows how people usually speak, so part of the general model is taken off again. It
 # spells what it hears, so a word that no text has is likely misheard.
-USUAL_FUSION = FusionWeights(lmwt=0.5, wip=-2.0, ratio=0.4, boost=5.0, oov_penalty=6.0)
+USUAL_FUSION = FusionWeights(lmwt=0.5, wip=-2.0, ratio=0.4, boost=4.0, oov_penalty=6.0)
 
 
 def fusion_weights(system: System) -> FusionWeights:

@@ -186,9 +186,9 @@ def test_rescore_reports_recall_and_false_alarms(boost, cli, tmp_path):
 def test_a_list_alone_scores_only_its_phrases(tmp_path):
     rescorer.adapt("boost", domain={"Queen excluder": 3, "Varroa": 1}, output=tmp_path / "m.rlm")
     assert rescorer.load_model(tmp_path / "m.rlm").score("the Queen excluder and Varroa") == 4
-    said = [("A clean excluder, 2 varoa.", -1.0), ("A queen excluder, 2 varroa.", -9.0)]
+    said = [("A clean excluder, 2 varoa.", -1.0), ("A queen excluder, 2 varroa.", -8.0)]
     best = rescorer.SecondPass(tmp_path / "m.rlm").decode(said).nbest[0]
-    assert (best.text, best.score) == (said[1][0], pytest.approx(-9 + 2.5 * 4))
+    assert (best.text, best.score) == (said[1][0], pytest.approx(-8 + 2 * 4))
     with pytest.raises(rescorer.RescorerError):
         rescorer.adapt("boost", domain=[["Varroa"]], output=tmp_path / "m.arpa")
     with pytest.raises(rescorer.RescorerError, match="`background` is missing"):

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ pytestmark = pytest.mark.usefixtures("unfinished")
 
 KEYS = ["1088-134315-0003", "1088-134315-0001"]
 NAME = "Kara"
+SAVED = Path(__file__).parents[1] / "data" / "saved"
 
 
 @pytest.fixture(scope="module")
@@ -212,3 +214,8 @@ def test_a_loop_is_the_baseline_but_not_the_result(clips, own, book, monkeypatch
     result = rescorer.rescore(clips[0], recognizer=WHISPER, lm=rescorer.train(book))
     assert len(result.baseline.hypotheses[KEYS[0]]) > 1000 and "repeats itself" in caplog.text
     assert rescorer.wer(own, result.hypotheses, mode="present", normalize="basic").wer < 20
+
+
+def test_a_saved_system_for_whisper_still_hears_audio(clips, own):
+    result = rescorer.rescore(clips[0], lm=SAVED / "system-for-whisper.rescorer")
+    assert result.baseline.hypotheses == {KEYS[0]: own[KEYS[0]]} and result.lmwt == 0.35
