@@ -2,7 +2,7 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,7 +62,7 @@ class WhisperRecognizer:
             stretches = [speech.stretch(heard, [], True) for heard in speech.windows()]
         return lattice_of(clip.key, stretches, speech)
 
-    def sound(self, key: object, window: Any) -> _Sound:
+    def sound(self, key: object, window: Callable[[], Window]) -> _Sound:
         """`window` is called if the sound is not at hand."""
         if key not in self._sounds:
             samples = window().samples

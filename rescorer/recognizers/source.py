@@ -28,7 +28,7 @@ class Recognizer:
         """`width` is that of Whisper's beam."""
         checkpoint = load_checkpoint(name)
         self.name, self._memories = checkpoint.name, list[Memory]()
-        log.info("%s listens, on the %s.", self.name, checkpoint.network.device.type.upper())
+        log.info("Recogniser: %s, on the device %s.", self.name, checkpoint.network.device)
         self._ctc = None
         if checkpoint.is_whisper:
             from rescorer.recognizers.listening import WhisperRecognizer

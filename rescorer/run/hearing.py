@@ -26,7 +26,7 @@ class Hearing:
     ) -> None:
         if not (recognizer is None or is_path(recognizer)):
             raise type_error("recognizer", recognizer, "a checkpoint's name or folder")
-        self._name, self._language, self.width = recognizer, language, beam_width
+        self._name, self._language, self._width = recognizer, language, beam_width
         self.is_asked_for = recognizer is not None
         self._recognizer: Recognizer | None = None
 
@@ -38,28 +38,25 @@ class Hearing:
         input_format: str | None,
     ) -> Source | None:
         """None if the input is not audio. A system among `models` may name the recogniser."""
-        name, language = self._name, self._language
         system = system_with("recognizer", models[-1], options.encoding) if models else None
-        if name is None and (system is None or input_format):
+        remembered = system.recognizer if system and not input_format else None
+        if (name := self._name if self.is_asked_for else remembered) is None:
             return None
         from rescorer.formats.audio.clips import find_clips, names_audio
 
         inputs = [given.location if type(given) is Input else given for given in inputs]
-        if name is None and not any(is_path(i) and names_audio(i, options) for i in inputs):
+        if not (self.is_asked_for or any(is_path(i) and names_audio(i, options) for i in inputs)):
             return None
         if not all(map(is_path, inputs)) or input_format:
             raise usage_error("--recognizer hears audio files. Give their names, and no --from.")
-        if system is not None and language == "en":
-            language = system.language
         if options.tokens is not None:
             log.info("--tokens has no effect on audio, since the recogniser has its own.")
         clips = find_clips(inputs, options)
         if self._recognizer is None:
             from rescorer.recognizers.source import Recognizer
 
-            self._recognizer = Recognizer(
-                os.fspath(name or system.recognizer), language, self.width
-            )
+            language = system.language if system and self._language == "en" else self._language
+            self._recognizer = Recognizer(os.fspath(name), language, self._width)
         title = Input(inputs[0]).name + " and the other inputs" * (len(inputs) > 1)
         return self._recognizer.open(title, clips, options)
 

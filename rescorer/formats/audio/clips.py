@@ -106,8 +106,12 @@ def _held(file: Input) -> Input:
 
 
 def _audio_in(folder: Path) -> list[Path]:
-    found = []
-    for parent, folders, names in os.walk(folder):
+    found, seen = [], set()
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        if os.path.realpath(parent) in seen:  # links may form a circle
+            folders.clear()
+            continue
+        seen.add(os.path.realpath(parent))
         folders[:] = sorted(name for name in folders if name[0] != ".")
         found += [
             Path(parent, n) for n in sorted(names) if n[0] != "." and suffix_of(n) in _SUFFIXES

@@ -37,6 +37,13 @@ def test_a_folder_gives_all_its_audio_also_what_will_not_be_read():
     assert [key for key, *_ in clips("set")] == ["a", "d", "b_c"]
 
 
+def test_linked_folders_count_once():
+    put("elsewhere/f.wav", "")
+    Path("set/link").symlink_to("../elsewhere")
+    Path("set/more/circle").symlink_to("..")
+    assert [key for key, *_ in clips("set")] == ["a", "d", "f", "b_c"]
+
+
 def test_files_of_the_same_name_are_told_apart_by_their_folders():
     assert [key for key, *_ in clips("set/a.wav", put("set/more/a.mp3", ""))] == ["a", "more/a"]
     with pytest.raises(rescorer.RescorerError, match=r"a\.mp3: its utterance id, 'a', is also"):
