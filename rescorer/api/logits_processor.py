@@ -1,8 +1,11 @@
 """`LogitsProcessor`: the fusion, inside a user's own call of `generate`."""
 
+import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from rescorer.api.adapt import adapt
 from rescorer.engine.fusion import Fusion, FusionGuide, FusionWeights
@@ -12,18 +15,20 @@ from rescorer.formats.base import Tokenizer
 from rescorer.lm.protocol import meets
 from rescorer.run.models import ModelLike, resolve_model
 from rescorer.speech import DecoderTokens
+from rescorer.support.arrays import Floats, Mask
 from rescorer.support.errors import check_range, log, type_error, usage_error
 from rescorer.support.options import takes_options
 from rescorer.system.fusion import fusion_guide, fusion_weights
 
 _MOST_WEIGHT = 1000
+_LEAST_LEFT, _UNSURE = 0.85, 0.4  # probabilities of all first tokens, and of the best
 
 
 class LogitsProcessor:
     """Adds a model's scores to Whisper's, as `generate(..., logits_processor=[this])` searches.
 
-    It keeps no state, so one serves any number of calls, batches, beams and threads. Over a whole
-    sentence it adds lmwt × (the model's score − wip × words).
+    One serves any number of calls, batches, beams and threads. Over a whole sentence it adds
+    lmwt × (the model's score − wip × words).
 
     Example:
         >>> from transformers import AutoTokenizer
@@ -70,13 +75,29 @@ class LogitsProcessor:
         check_range("--lmwt", lmwt, 0, _MOST_WEIGHT)
         check_range("--wip", wip, -_MOST_WEIGHT, _MOST_WEIGHT)
         self._fusion = Fusion(guide, replace(weights, lmwt=lmwt, wip=wip), has_rivals=False)
+        self._search = threading.local()
 
     def __call__(self, input_ids: Any, scores: Any) -> Any:
         """Tokens that Whisper finds hopeless get −inf, as does an end that it does not favour."""
         if not self._fusion.weights.lmwt:
             return scores
-        own = scores.detach().float().contiguous().cpu().numpy()
-        return scores.new_tensor(self._fusion(input_ids.cpu().numpy(), own))
+        rows, own = input_ids.cpu().numpy(), scores.detach().float().contiguous().cpu().numpy()
+        tokens, fused = self._fusion.guide.tokens, self._fusion(rows, own)
+        if not any(tokens.texts[t] for t in tokens.spoken(rows[0]) if t < len(tokens.texts)):
+            self._search.silent = _silent_rows(own, tokens.end)
+        silent = getattr(self._search, "silent", ())
+        if len(silent) == len(rows):
+            fused[silent] = own[silent]
+        return scores.new_tensor(fused)
+
+
+def _silent_rows(first: Floats, end: int) -> Mask:
+    """In silence Whisper would end at once, which is barred, and is unsure what else to write. That
+    shows only in a beam search, whose rows start alike and hold log probabilities."""
+    probs = np.exp(first[:, :end].clip(max=1))
+    is_beam = len(first) > 1 and np.array_equal(first[0], first[1])
+    likeliest = probs.max(1)  # 0 where a timestamp must come first
+    return is_beam & (probs.sum(1) < _LEAST_LEFT) & (likeliest > 0) & (likeliest < _UNSURE)
 
 
 def _tokens_of(given: Any) -> DecoderTokens:

@@ -22,6 +22,7 @@ from rescorer.support.fingerprints import fingerprint
 
 _KEPT_BYTES = 1 << 29  # of the encoder's output, for later searches
 _NO_SPEECH = 0.6  # Whisper's own threshold
+_STEADY = 4.0  # decibels between the loudest frame and the quiet ones
 _SURE_OF_LANGUAGE, _ENOUGH_SECONDS = 0.9, 3.0
 
 
@@ -37,12 +38,13 @@ class _Heard(NamedTuple):
     seconds: float
     is_last: bool
     total: float
+    is_steady: bool  # as silence, hiss and hum are, and speech is not
     impression: Impression
     own: list[Hypothesis]
 
     @property
     def has_speech(self) -> bool:
-        return self.impression.no_speech <= _NO_SPEECH
+        return self.impression.no_speech <= _NO_SPEECH and not self.is_steady
 
 
 class WhisperRecognizer:
@@ -137,9 +139,11 @@ class _Speech:
         key = self._identity, start
         if (stored := self._memory.get(key)) is None:
             window = self._window(start)
-            encoded = self._owner.sound(key, lambda: window).encoded
+            encoded, level = self._owner.sound(key, lambda: window)
+            is_steady = bool(level.max() - np.percentile(level, 5) < _STEADY)
+            facts = window.seconds, window.is_last, window.total, is_steady
             found = self._whisper.impression(encoded), self._whisper.search(encoded, [None])[0]
-            stored = self._memory.put(key, [window.seconds, window.is_last, window.total, *found])
+            stored = self._memory.put(key, [*facts, *found])
         *place, impression, own = stored
         heard = _Heard(start, *place, Impression(*impression), [Hypothesis(*h) for h in own])  # type: ignore[call-arg]
         self._owner.warn_of_oddities(self._clip.key, heard)
@@ -189,4 +193,4 @@ def _is_pause(heard: _Heard) -> bool:
     """Within a longer recording, Whisper's own procedure writes nothing for such a window."""
     is_part = heard.start > 0 or not heard.is_last
     own = heard.own[0]
-    return is_part and (own.mean < -1 or len(own.tokens) < 4 or own.loops)
+    return is_part and (heard.is_steady or own.mean < -1 or len(own.tokens) < 4 or own.loops)

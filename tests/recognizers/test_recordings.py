@@ -41,7 +41,8 @@ def test_a_system_for_wav2vec2_needs_only_the_audio_afterwards(clips, shared, cl
 def test_a_long_recording_has_its_clips_words_and_times(clips, shared, tmp_path):
     """The two recognisers find times in different ways, so each is a check on the other."""
     sounds = [soundfile.read(clip)[0] for clip in clips]
-    soundfile.write(tmp_path / "talk.flac", np.concatenate([*sounds, np.zeros(400_000)]), 16000)
+    hiss = np.random.default_rng(0).normal(size=500_000) / 500
+    soundfile.write(tmp_path / "talk.flac", np.concatenate([*sounds, hiss]), 16000)
     said = rows((shared / "chapters" / "dev" / "text").read_text())
     options = {"normalize": "english", "ctm": tmp_path / "words.ctm", "hyp": tmp_path / "talk.srt"}
     reference, middles = {"talk": [word for clip in clips for word in said[clip.stem]]}, []

@@ -126,12 +126,12 @@ def test_silence_gives_what_whisper_alone_gives(tmp_path, generate, processor):
     files = [tmp_path / "silence.wav", tmp_path / "hiss.wav"]
     for file, level in zip(files, (0, 0.003), strict=True):
         soundfile.write(file, level * noise, 16000)
-    phrases = {"Thank you": 100.0, "I": 100.0, "the": 100.0, NAME: 100.0}
-    result = rescorer.rescore(
-        *files, recognizer=WHISPER, lm=rescorer.adapt("boost", domain=phrases)
-    )
+    model = rescorer.adapt("boost", domain=dict.fromkeys(["Thank you", "I", "the", NAME], 100.0))
+    result = rescorer.rescore(*files, recognizer=WHISPER, lm=model)
     alone = [text.strip() for text in processor.batch_decode(generate(files), True)]
     assert list(result.hypotheses.values()) == alone
+    fusion, short = rescorer.LogitsProcessor(model, processor), {"max_new_tokens": 9}
+    assert generate(files, fusion, **short).tolist() == generate(files, **short).tolist()
 
 
 def test_auto_makes_a_system_that_remembers_the_recogniser(
