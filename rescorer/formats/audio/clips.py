@@ -222,14 +222,14 @@ def _read_manifest(file: Input, columns: Columns, found: Clips) -> None:
     for row in rows:
         if not (name := text_in(audio.of(row))):
             raise file.error(row.place, f"the {audio.name} is empty", "Give each row its audio")
-        key, begin, stop = clean_text(str(ids.of(row))), time(start, row), None
+        key, begin, stop = clean_text(str(ids.of(row))), time(start, row) or 0.0, math.inf
         sound = _beside(file, name)
-        if begin is not None:
+        if start is not None:
             length = time(duration, row)
             stop = time(end, row) or (begin + length if length else math.inf)
             key = key_at(key, begin) if shared[str(ids.of(row))] > 1 else key
             found.segments.append(Segment(key, sound.stem, "1", begin, stop))
-        found.clips.append(Clip(key, sound, begin or 0.0, stop or math.inf))
+        found.clips.append(Clip(key, sound, begin, stop))
         if ref is not None and (text := text_in(ref.of(row))) is not None:
             references[key] = words_of(text, "text")
     # A manifest for inference has the same filler, or nothing, in each row.

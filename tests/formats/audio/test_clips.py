@@ -79,9 +79,15 @@ def test_a_manifest_has_the_ids_that_it_has_as_references():
     )
     assert clips(name) == [
         ("a.wav@0", "a.wav", 0, 2.5), ("a.wav@2.5", "a.wav", 2.5, 3.5),
-        ("d.m4a", "d.m4a", 0, math.inf),
+        ("d.m4a", "d.m4a", 0, 1),
     ]  # fmt: skip
     assert find_clips([name], FormatOptions()).references == read_transcripts(name, None)
+
+
+def test_a_duration_with_no_offsets_cuts_nothing():
+    assert clips(manifest({"audio_filepath": "a.wav", "duration": 1})) == [
+        ("a.wav", "a.wav", 0, math.inf)
+    ]
 
 
 def test_a_filler_in_a_manifest_is_no_reference():
