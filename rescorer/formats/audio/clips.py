@@ -101,8 +101,8 @@ def _is_sound(file: Input) -> bool:
 
 def _held(file: Input) -> Input:
     """A pipe can be read only once."""
-    is_pipe = not file.is_file and (file.is_command or file.location == "-" or file.path.exists())
-    return BytesInput(file.read(), file.name) if is_pipe else file
+    is_there = file.is_command or file.location == "-" or os.path.exists(file.location)
+    return BytesInput(file.read(), file.name) if is_there and not file.is_file else file
 
 
 def _audio_in(folder: Path) -> list[Path]:
@@ -139,7 +139,7 @@ def _read_references(folder: Path, options: FormatOptions, found: Clips) -> None
 def _beside(listing: Input, name: str) -> Input:
     """A path starts from the working folder, from the list's, or from Common Voice's `clips`."""
     folder = listing.path.parent
-    places = (Path(name).expanduser(), folder / name, folder / "clips" / name)
+    places = (Path(os.path.expanduser(name)), folder / name, folder / "clips" / name)
     return Input(next(filter(os.path.isfile, places), places[0]), commands=False)
 
 

@@ -55,6 +55,11 @@ def test_a_list_of_paths():
     assert [key for key, *_ in found] == ["a", "b_c", "lost"]
 
 
+@pytest.mark.parametrize("name", ["a" * 5000, "~nobody-at-all/a"], ids=["long", "home"])
+def test_a_path_that_cannot_exist_is_left_to_fail_alone(name):
+    assert len(clips(put("files.txt", f"set/a.wav\n{name}b.wav\n"))) == 2
+
+
 @pytest.mark.parametrize("given", ["data", "data/wav.scp", "scp:data/wav.scp"])
 def test_a_kaldi_data_directory_brings_its_segments_and_text(given):
     put("data/wav.scp", "r1 set/a.wav\nr2 set/more/b c.FLAC\n")
