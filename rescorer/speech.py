@@ -32,8 +32,6 @@ class DecoderTokens:
 class Speech(Protocol):
     tokens: DecoderTokens
     recognizer: str
-    language: str
-    width: int  # of the beam
 
     def search(self, fusions: Sequence[Any], timed: bool = True) -> list[Any]:
         """For each `Fusion`, a lattice of its hypotheses and Whisper's own. One call with many

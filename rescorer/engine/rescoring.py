@@ -42,9 +42,7 @@ class Rescored:
     words: int = 0  # arcs of the input with a word
     unknown: int = 0  # those that the new model lacks
     unexplained: int = 0  # those that the old model cannot produce
-    searched: Lattice | None = (
-        None  # what the search made of the input, if that was posteriors or audio
-    )
+    searched: Lattice | None = None  # what a search made of posteriors or audio
 
 
 class Tuned(NamedTuple):

@@ -157,7 +157,7 @@ def apply_to_test(
         baseline_grid=Grid((choice.trials[0].weights,)),
         rescorer=decoder, mbr=choice.chosen.mbr, oracle=bool(pipeline.references),
     )  # fmt: skip
-    total = len(test.audio.clips if test.audio else pipeline.references) or None
+    total = test.known_size or len(pipeline.references) or None
     outcomes = list(progress.track(pipeline.run(test.numbered(), jobs), "Rescoring test", total))
 
     def errors(i: int) -> dict[str, ErrorRate]:

@@ -12,7 +12,7 @@ from rescorer.evaluate.significance import Comparison, compare_errors
 from rescorer.experiment.procedure import Choice
 from rescorer.experiment.selection import Trial
 from rescorer.files.output import output_directory, write_lines
-from rescorer.formats.keyed_text import plain_key
+from rescorer.formats.keyed_text import keyed_lines
 from rescorer.formats.models.detect import write_model
 from rescorer.report.content import MethodRow, Report
 from rescorer.report.html import write_report
@@ -99,11 +99,9 @@ def collect(
 
 
 def write_outputs(folder: Path, outcome: AutoResult, choice: Choice, pipeline: Pipeline) -> None:
-    said = outcome.test.hypotheses.items()
-    hypotheses = (f"{plain_key(key)} {text}".rstrip(" ") for key, text in said)
     with output_directory(folder) as staged:
         hyp, results, report, system = (staged / name for name in OUTPUTS)
-        write_lines(hyp, hypotheses)
+        write_lines(hyp, keyed_lines(outcome.test.hypotheses))
         write_lines(results, [json.dumps(outcome.to_dict(), indent=1)])
         _write_report(report, outcome, choice, pipeline)
         write_model(outcome.system, system, "rescorer")

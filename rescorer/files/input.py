@@ -129,11 +129,8 @@ class Input:
             offset = max(offset - len(chunk), 0)
 
     def read(self) -> bytes:
-        if self.is_file:
-            with ExitStack() as stack:
-                stream = self._open(stack)
-                if not stream.read(8).startswith(tuple(_COMPRESSIONS)):
-                    return self.path.read_bytes()
+        if self.is_file and not self.is_compressed:
+            return self.path.read_bytes()
         return b"".join(self.chunks())
 
     def text_chunks(self) -> Iterator[bytes]:

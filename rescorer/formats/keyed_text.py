@@ -1,7 +1,7 @@
 """Kaldi's `text`: an utterance id and its words on each line."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 
 from rescorer.files.input import HEAD_BYTES, Input
 from rescorer.text.vocabulary import encode, split_words
@@ -21,6 +21,11 @@ _SCORED_ROW = re.compile(r"[^\s,;]+(?:\t[^\t]* [^\t]*\t|\t[^\t]*\t(?=-)|[,;][^\t
 def plain_key(key: str) -> str:
     """An utterance id for a format in which a space would end it."""
     return _SPACES.sub("_", key) or "_"
+
+
+def keyed_lines(texts: Mapping[str, str]) -> Iterator[str]:
+    """Each id and its text, without the line's end."""
+    return (f"{plain_key(key)} {text}".rstrip(" ") for key, text in texts.items())
 
 
 def ranked_lines(key: str, texts: Iterable[bytes]) -> bytes:

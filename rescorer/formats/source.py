@@ -112,6 +112,11 @@ class Source:
         return replace(self, options=replace(self.options, words=None))
 
     @property
+    def known_size(self) -> int | None:
+        """The number of utterances, where that is known before they are read."""
+        return len(self.audio.clips) if self.audio else None
+
+    @property
     def files(self) -> list[str]:
         return [archive.file.location for archive in self.archives]
 
@@ -336,9 +341,7 @@ def _default_format(location: PathLike, first: Archive) -> str:
         raise input_error(location, None, "a drawing is not a format", "Use `rescorer info --dot`")
     if named := next((kind.name for kind in all_formats() if suffix in kind.suffixes), None):
         return named
-    if (
-        first.format.read_arrays or given == "audio"
-    ):  # SLF keeps the times, and what kind of costs these are
+    if first.format.read_arrays or given == "audio":  # SLF keeps the times and the kind of costs
         return "text" if suffix == ".txt" or name == "text" else "slf"
     if (
         given == "memory"

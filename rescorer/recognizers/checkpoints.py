@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from rescorer.recognizers.speedups import pack_linear_layers
 from rescorer.support.errors import RescorerError, import_extra, usage_error
+from rescorer.support.fingerprints import fingerprint
 from rescorer.support.neural import best_device, brief
 
 _REMEDY = (
@@ -24,10 +25,10 @@ class Checkpoint(NamedTuple):
     tokenizer: Any
 
     @property
-    def identity(self) -> object:
+    def identity(self) -> str:
         """It changes when the weights do."""
         sums = [float(weights.cpu().double().sum()) for weights in self.network.parameters()]
-        return self.name, sums
+        return fingerprint(self.name, sums)
 
 
 def full_name(name: str) -> str:

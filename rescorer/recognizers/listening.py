@@ -51,7 +51,7 @@ class WhisperRecognizer:
     """Threads may share it, and take turns."""
 
     def __init__(self, checkpoint: Checkpoint, language: str, width: int) -> None:
-        self.whisper, self.name = Whisper(checkpoint, language, width), checkpoint.name
+        self.whisper = Whisper(checkpoint, language, width)
         self.identity = fingerprint(checkpoint.identity, self.whisper.code, width)
         self.lock = threading.Lock()
         self._sounds: OrderedDict[object, _Sound] = OrderedDict()
@@ -99,7 +99,6 @@ class _Speech:
         self._owner, self._clip, self._memory = recognizer, clip, memory
         self._whisper = whisper = recognizer.whisper
         self.tokens, self.recognizer = whisper.tokens, whisper.name
-        self.language, self.width = whisper.language, whisper.width
         self._identity = recognizer.identity, clip.identity
         self._reading: Iterator[Window] | None = None
 
@@ -171,7 +170,7 @@ class _Speech:
             found = found[:1]
             if _is_pause(heard):
                 found = [Hypothesis([], 0.0, True)]
-        rivals = rivals_of(found, self.tokens, self.language)
+        rivals = rivals_of(found, self.tokens, self._whisper.language)
         return Stretch(rivals, heard.seconds, self._times(heard, rivals) if timed else None)
 
     def _times(self, heard: _Heard, rivals: Sequence[Rival]) -> list[list[float]]:

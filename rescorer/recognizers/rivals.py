@@ -11,6 +11,7 @@ from rescorer.engine.rewording import JoinedWords
 from rescorer.lattice import Lattice, Payload
 from rescorer.speech import DecoderTokens, Speech
 from rescorer.support.arrays import Longs, starts_of
+from rescorer.text.labels import words_spelt
 from rescorer.text.search_keys import as_written
 from rescorer.text.token_keys import word_keys
 from rescorer.text.vocabulary import EPSILON, decode, encode
@@ -76,11 +77,9 @@ def rivals_of(found: Sequence[Hypothesis], tokens: DecoderTokens, language: str)
 
 def _words_of(row: Sequence[int], tokens: DecoderTokens) -> tuple[list[str], Longs]:
     texts = [tokens.texts[token] if token < len(tokens.texts) else "" for token in row]
-    found = list(re.finditer(r"[^ ]+", "".join(texts)))
-    letters = np.array([(match.start(), match.end() - 1) for match in found], np.int64)
-    spans = np.searchsorted(np.cumsum(list(map(len, texts))), letters.reshape(-1, 2), "right")
+    words, spans = words_spelt(texts)
     spans[:, 1] += 1
-    return as_written(encode("".join(f"{match[0]}\n" for match in found))), spans
+    return as_written(encode("".join(f"{word}\n" for word in words))), spans
 
 
 def lattice_of(key: str, stretches: Sequence[Stretch], speech: Speech | None = None) -> Lattice:

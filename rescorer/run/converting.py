@@ -76,8 +76,8 @@ def write_posteriors(source: Source, output: PathLike, name: str) -> dict[str, A
 
 def _usable(source: Source, pieces: str, failed: list[str]) -> Iterator[tuple[int, Lattice]]:
     """The ids of the others are added to `failed`."""
-    total = len(source.audio.clips) if source.audio else None
-    for archive, item in progress.track(in_words(source.numbered(), pieces), "Utterances", total):
+    items = in_words(source.numbered(), pieces)
+    for archive, item in progress.track(items, "Utterances", source.known_size):
         if isinstance(item, Failure):
             log.warning("Utterance %s failed: %s.", item.key, item.reason)
             failed.append(item.key)

@@ -68,12 +68,12 @@ def resolve_model(
 def system_with(field: str, model: Any, encoding: str | None) -> Any:
     """The model, if it is a system that remembers this of its tuning. No other file is loaded."""
     if is_path(model):
+        path = os.path.join(model, "system") if os.path.isdir(model) else model
+        if not os.path.isfile(path) or model_format(Input(path)) != "rescorer":
+            return None
         from rescorer.formats.models.native import has_field
 
-        path = os.path.join(model, "system") if os.path.isdir(model) else model
-        is_ours = os.path.isfile(path) and model_format(Input(path)) == "rescorer"
-        if is_ours and has_field(Input(path), field):
-            model = resolve_model(path, encoding=encoding)
+        model = resolve_model(path, encoding=encoding) if has_field(Input(path), field) else None
     return model if isinstance(model, BaseModel) and getattr(model, field, None) else None
 
 

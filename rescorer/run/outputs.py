@@ -16,7 +16,7 @@ from rescorer.files.specifiers import parse_specifier
 from rescorer.formats.base import LatticeFormat, Writer
 from rescorer.formats.kaldi.reader import is_word_aligned
 from rescorer.formats.kaldi.text_table import open_text_table
-from rescorer.formats.keyed_text import plain_key, ranked_lines
+from rescorer.formats.keyed_text import keyed_lines, ranked_lines
 from rescorer.formats.lossy import LossyConverter, needs_weights
 from rescorer.formats.registry import all_formats, format_named
 from rescorer.formats.segments import Segment
@@ -191,8 +191,8 @@ class Outputs(ExitStack):
             )
             warn_of(self._unplaced, "in no segment: the CTM has their own ids and times.")
         if self._hyp_text and self.files.nbest is None:
-            lines = (f"{plain_key(key)} {text}" for key, text in result.hypotheses.items())
-            self._hyp_text.writelines(encode(line.rstrip(" ") + "\n") for line in lines)
+            lines = keyed_lines(result.hypotheses)
+            self._hyp_text.writelines(encode(f"{line}\n") for line in lines)
         if self._hyp:
             for key, text in result.hypotheses.items():
                 path = Lattice.from_hypotheses(key, [split_words(text)], [0], costs="none")

@@ -89,7 +89,7 @@ class UtteranceSet:
     @property
     def size(self) -> int | None:
         """The likely number of utterances, for progress bars."""
-        return len(self.source.audio.clips) if self.source.audio else len(self.references) or None
+        return self.source.known_size or len(self.references) or None
 
     def _joined_sample(self) -> Iterator[Lattice]:
         for lattice in self.sample:

@@ -5,6 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
+
+from rescorer.support.arrays import Longs
 from rescorer.text.pieces import SCHEMES, from_bytes
 from rescorer.text.punctuation import TAG
 from rescorer.text.sentences import clean_text
@@ -96,6 +99,14 @@ def labels_of(names: tuple[str, ...], blank: int) -> Labels:
 def decoder_texts(names: Sequence[str]) -> tuple[str, ...]:
     """As `Labels.texts`, for the tokens of a decoder, which has no blank."""
     return labels_of((*names, BLANK), len(names)).texts[:-1]
+
+
+def words_spelt(texts: Sequence[str]) -> tuple[list[str], Longs]:
+    """The words that these texts of labels make, and each word's first label and its last."""
+    found = list(re.finditer(r"[^ ]+", "".join(texts)))
+    letters = np.array([(match.start(), match.end() - 1) for match in found], np.int64)
+    spans = np.searchsorted(np.cumsum(list(map(len, texts))), letters.reshape(-1, 2), "right")
+    return [match[0] for match in found], spans
 
 
 def _from_bytes(piece: str) -> str:

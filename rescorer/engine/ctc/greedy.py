@@ -1,12 +1,11 @@
 """The best label of each frame, as a lattice of one path."""
 
-import re
-
 import numpy as np
 
 from rescorer.lattice import Lattice, Payload
 from rescorer.posteriors import Posteriors
 from rescorer.support.arrays import Array, Longs
+from rescorer.text.labels import words_spelt
 from rescorer.text.sentences import clean_text
 from rescorer.text.vocabulary import EPSILON, Vocabulary, decode, encode
 
@@ -42,10 +41,7 @@ def _words(best: Array, texts: tuple[str, ...]) -> tuple[list[str], Longs]:
     """The words, and for each in turn its first frame and the frame after its last."""
     starts = np.flatnonzero(np.diff(best, prepend=-1))
     ends = np.append(starts[1:], len(best))
-    pieces = [texts[label] for label in best[starts].tolist()]
-    found = list(re.finditer(r"[^ ]+", "".join(pieces)))
-    letters = np.array([(match.start(), match.end() - 1) for match in found], np.int64)
-    runs = np.searchsorted(np.cumsum(list(map(len, pieces))), letters.reshape(-1, 2), "right")
+    words, runs = words_spelt([texts[label] for label in best[starts].tolist()])
     edges = np.column_stack([starts[runs[:, 0]], ends[runs[:, 1]]]).ravel()
     # Bytes join into characters. Where one label holds two words, the first gets its frames.
-    return [clean_text(decode(encode(match[0]))) for match in found], np.maximum.accumulate(edges)
+    return [clean_text(decode(encode(word))) for word in words], np.maximum.accumulate(edges)

@@ -17,8 +17,8 @@ class Cue(NamedTuple):
     text: str
 
 
-def _lines(text: str, width: int = _LINE) -> list[str]:
-    return textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)
+def _lines(text: str) -> list[str]:
+    return textwrap.wrap(text, _LINE, break_long_words=False, break_on_hyphens=False)
 
 
 def _cues(words: Sequence[Cue]) -> Iterator[Cue]:
