@@ -11,6 +11,7 @@ from support.demo_lattices import DEMO
 OPTIONAL = [
     "torch",
     "transformers",
+    "peft",
     "soundfile",
     "dask",
     "distributed",
@@ -58,6 +59,7 @@ def test_the_base_install_needs_no_extra_and_rescoring_loads_only_what_it_uses()
     [
         ("neural", ["rescore", DECODE, "--old-lm", "graph", "--lm", "hf:gpt2"]),
         ("neural", ["score", "a.wav", "--recognizer", "openai/whisper-tiny"]),
+        ("neural", ["adapt", "neural", "--domain", DEMO / "domain.txt", "-o", "lm.rlm"]),
         ("kenlm", ["rescore", DECODE, "--old-lm", "graph", "--lm", KENLM]),
         ("cluster", ["score", DECODE, "--scheduler", "inproc://none"]),
     ],

@@ -40,11 +40,39 @@ class BackoffModel(NativeModel):
     def __init__(self, trie: Trie, log_prob: Floats, backoff: Floats, /) -> None: ...
     def score_rows(self, rows: Ints, width: int, /) -> Floats: ...
 
+PACKED_BLOCK: int
+
+class PackedLevel:
+    def __init__(
+        self,
+        count: int,
+        records: Octets,
+        widths: Ints,
+        bases: Ints,
+        log_probs: Floats,
+        backoffs: Floats,
+        /,
+    ) -> None: ...
+
+class PackedModel(NativeModel):
+    def __init__(
+        self, log_probs: Floats, backoffs: Floats, first_child: Ints, levels: list[PackedLevel], /
+    ) -> None: ...
+    def score_rows(self, rows: Ints, width: int, /) -> Floats: ...
+
+def pack_field(records: Octets, stride: int, offset: int, values: Ints, /) -> None: ...
+def sum_rows(
+    first: Longs, column: Ints, value: Floats, rows: Ints, weights: Doubles, columns: int, /
+) -> Doubles: ...
+def dot_rows(
+    first: Longs, column: Ints, value: Floats, rows: Ints, vector: Floats, /
+) -> Doubles: ...
+
 class LastWords(NativeModel):
     def __init__(self, length: int, /) -> None: ...
 
 class Interpolation(NativeModel):
-    def __init__(self, first: BackoffModel, second: BackoffModel, share: float, /) -> None: ...
+    def __init__(self, first: NativeModel, second: NativeModel, share: float, /) -> None: ...
 
 class WordTree:
     def __init__(

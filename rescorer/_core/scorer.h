@@ -36,13 +36,16 @@ class Searches {
  public:
   void clear() { searches_.clear(), open_.clear(); }
 
-  void add(const int32_t* values, int32_t low, int32_t high, int32_t key) {
-    if (high > low) PREFETCH(values + low + (high - low - 1) / 2);
+  // `Values` is a pointer, or acts like one.
+  template <class Values>
+  void add(const Values& values, int32_t low, int32_t high, int32_t key) {
+    if (high > low) PREFETCH(values + (low + (high - low - 1) / 2));
     if (high > low) open_.push_back(int32_t(searches_.size()));
     searches_.push_back({low, high - low, key});
   }
 
-  void run(const int32_t* values) {
+  template <class Values>
+  void run(const Values values) {
     for (size_t count = open_.size(); count > 0;) {
       size_t still = 0;
       for (size_t i = 0; i < count; ++i) {
@@ -50,7 +53,7 @@ class Searches {
         int32_t half = search.count / 2, above = -int32_t(values[search.low + half] < search.key);
         search.low += (half + 1) & above;
         search.count = half - (~search.count & 1 & above);
-        PREFETCH(values + search.low + search.count / 2);
+        PREFETCH(values + (search.low + search.count / 2));
         still += search.count > 0;
       }
       count = still;

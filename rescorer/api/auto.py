@@ -17,6 +17,7 @@ from rescorer.experiment.components import train_components
 from rescorer.experiment.folder import claimed
 from rescorer.experiment.fusing import with_fusion
 from rescorer.experiment.messages import each_said_once
+from rescorer.experiment.neural import NeuralPart
 from rescorer.experiment.results import OUTPUTS, AutoResult, collect, write_outputs
 from rescorer.experiment.searching import with_search
 from rescorer.experiment.sets import (
@@ -27,21 +28,23 @@ from rescorer.experiment.sets import (
     find_leaks,
     language_weight,
 )
-from rescorer.experiment.steps import RememberedScores, Steps
+from rescorer.experiment.steps import Steps
 from rescorer.experiment.texts import TextReader, first_pass_model
 from rescorer.files.output import refuse_overwrite
 from rescorer.formats.columns import Columns
 from rescorer.lattice import FRAME_SHIFT
+from rescorer.lm.neural.fine_tuning import MINUTES
 from rescorer.run.decoding import Decoding
 from rescorer.run.diagnostics import oracle_warning
 from rescorer.run.hearing import Hearing
 from rescorer.run.inputs import Arrays, Reading, Table, TokensLike, load_table
-from rescorer.run.models import ModelLike, Models, load_neural_named, resolve_old_model
+from rescorer.run.models import ModelLike, Models, resolve_old_model
 from rescorer.run.references import Counting, Phrases, References, load_phrases
 from rescorer.run.sets import UtteranceSet
 from rescorer.support.arguments import PathLike, Paths, as_list, is_path
 from rescorer.support.errors import check_range, input_error, log, usage_error
 from rescorer.support.options import takes_options
+from rescorer.system.columns import neural_columns
 from rescorer.system.input_kinds import kind_of
 from rescorer.system.model import OWN_FIELDS, System
 from rescorer.text.pieces import scheme_in
@@ -67,7 +70,8 @@ def auto(
     utt2doc: Table | None = None,
     utt2domain: Table | None = None,
     lm: ModelLike | Sequence[ModelLike] | None = None,
-    neural: str | None = None,
+    neural: str | bool | None = None,
+    minutes: float = MINUTES,
     paths: int = 30,
     quick: bool = False,
     lmwt: Values | None = None,
@@ -100,7 +104,10 @@ def auto(
         dev (INPUT): The same kind of input, to tune on.
         ref (TEXT): The test set's references. They are only scored against.
         lm (MODEL): One more model, to tune with the others and to save in the system.
-        neural (NAME): Also use this Hugging Face causal model.
+        neural ([NAME]): Also fine-tune and use a Hugging Face causal model. With no name, or True
+            in Python, it is HuggingFaceTB/SmolLM2-135M.
+        minutes (X): The most time to spend on fine-tuning it. 0 leaves it as it is.
+        paths (N): Its work on each utterance, in proportion.
         keywords (FILE): Also give the error rates on these words and on all others. Default:
             the words that the domain has and the background lacks.
         quick: Fewer models and less tuning.
@@ -158,7 +165,7 @@ def auto(
             background = first_pass_model(old_lm, old)
             if background is None and not as_list(domain):
                 raise usage_error("There is no text to learn from. Give --domain or --background.")
-        added, neural = load_added(as_list(lm), neural, table, encoding)
+        added, network = load_added(as_list(lm), neural, table, encoding)
         contents = {
             name: Contents.of(part) for name, part in (("dev", dev_set), ("test", test_set)) if part
         }
@@ -169,9 +176,8 @@ def auto(
             warnings.append("--utt2domain has no effect, since there is no --domain text.")
         for name, found in contents.items():
             warnings += found.warnings(name, domain_of if as_list(domain) else {})
-        steps, scorer = Steps(folder / _STEPS), None
-        if neural is not None:
-            scorer = RememberedScores(load_neural_named(neural, case), f"{neural} {case}", steps)
+        steps = Steps(folder / _STEPS)
+        neural_part = None if network is None else NeuralPart(network, case, paths, steps)
         texts = TextReader(test_set, ids).read(background, domain, domain_of)
         columns.refuse_unused()
         if pieces == "auto" and texts.general and scheme_in(texts.general.vocabulary):
@@ -187,6 +193,11 @@ def auto(
             log.info("%s holds an earlier run's results, which stay until this one ends.", folder)
         if not recordings:
             log.info("With --utt2doc, each utterance would also learn from its recording.")
+        if neural_part:
+            spoken = sum(found.words for found in contents.values())
+            for warning in neural_part.prepare(texts, spoken, minutes, jobs):
+                log.warning("%s", warning)
+                warnings.append(warning)
 
         parts = train_components(texts.general, texts.domains, quick, steps, jobs)
         style = texts.target.style.to_saved()
@@ -198,11 +209,11 @@ def auto(
         costs = test_set.sample[0].costs
         ranked = costs if any(found.has_ranks for found in contents.values()) else None
         candidates_for = partial(
-            list_candidates, parts, bool(recordings), names, neural is not None, keeps_first_pass,
-            ranked,
+            list_candidates, parts, bool(recordings), names,
+            neural_columns(neural_part.by_words) if neural_part else (), keeps_first_pass, ranked,
         )  # fmt: skip
         candidates = candidates_for()
-        guide = candidates[-2 if neural else -1].start
+        guide = candidates[-2 if neural_part else -1].start
         scale = language_weight(test_set, decoding, first_pass)
         trained = dict(parts.trained)
         distant, documents = (trained.pop(name, None) for name in OWN_FIELDS)
@@ -210,9 +221,12 @@ def auto(
             parts.general, parts.domains, distant, documents,
             guide=guide, guide_lmwt=scale, combination=guide, lmwt=scale,
             first_pass=(first_pass.weights.lmwt, first_pass.weights.wip),
-            old=old, neural=neural, paths=paths, utt2doc=recordings, utt2domain=domain_of,
+            old=old, paths=paths, utt2doc=recordings, utt2domain=domain_of,
             models=[model for _, model in added], parts=trained, style=style,
         )  # fmt: skip
+        scorer = None
+        if neural_part:
+            system, scorer = neural_part.added_to(system), neural_part.columns()
         if system.input_kind != kind_of(costs):
             system = replace(system, tuned_on=kind_of(costs))
         if audio := test_set.source.audio:
@@ -234,7 +248,7 @@ def auto(
                 system, candidates = with_fusion(
                     system, rescorer, tuning_set, candidates_for, background is not None
                 )
-            guide = candidates[-2 if neural else -1].start
+            guide = candidates[-2 if neural_part else -1].start
             system = replace(system, guide=guide, combination=guide)
             rescorer = rescorer_of(system, rescorer)
         if dev_set is None:
@@ -258,7 +272,7 @@ def auto(
         )
 
         if "neural" not in system.combination.linear:
-            system = replace(system, neural=None)
+            system = replace(system, neural=None, adapter=None, by_words=False)
         on_test = test_set.summarize(outcomes, pipeline)
         inflated = None if dev_set else test_set.spelling_warning(on_test.hypotheses)
         for warning in filter(None, [*choice.warnings, oracle_warning(outcomes), inflated]):

@@ -19,6 +19,7 @@ from rescorer.formats.symbols import looks_like_symbols, read_symbols
 from rescorer.lattice import FRAME_SHIFT, Failure, Lattice
 from rescorer.lm.base import IMPOSSIBLE
 from rescorer.lm.grammar import Grammar
+from rescorer.lm.neural.adapter import AdaptedNeural
 from rescorer.lm.ngram import NgramModel
 from rescorer.run.inputs import Reading, TokensLike, opened
 from rescorer.run.models import resolve_model
@@ -96,6 +97,8 @@ def _describe_model(file: Input, model: Any) -> dict[str, Any]:
     elif isinstance(model, Grammar):
         arcs = int(np.count_nonzero(model.label != END))
         facts |= {"type": "grammar", "states": model.num_states, "arcs": arcs}
+    elif isinstance(model, AdaptedNeural):
+        facts |= {"type": "adapted neural", "neural": model.base}
     elif model.is_system:
         facts |= {"type": "system", "domains": len(model.domains), "lmwt": model.lmwt}
         facts |= {"mbr": model.mbr, "neural": model.neural}

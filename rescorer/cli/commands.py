@@ -61,7 +61,7 @@ def demo(output: str = "rescorer-demo") -> None:
     print(f"\nOpen the report: {os.path.join(output, 'report.html')}")
 
 
-@_command()
+@_command(neural={"is_flag": False, "flag_value": ""})
 def auto(as_json: bool, **given: Any) -> int:
     """Find the system with the fewest errors, and report on it.
 
@@ -77,6 +77,8 @@ def auto(as_json: bool, **given: Any) -> int:
           --background general.txt.gz --domain manuals.txt -o best
       rescorer auto --test audio --recognizer openai/whisper-base --domain documents -o best
     """
+    if given.get("neural") == "":
+        given["neural"] = True
     result = rescorer.auto(**given)
     if as_json:
         print(json.dumps(result.to_dict()))

@@ -12,7 +12,7 @@ from rescorer.engine.ctc.spelling import FREE
 from rescorer.engine.expand import scorer_for
 from rescorer.engine.lexicon import Lexicon, only_lines
 from rescorer.lm.base import LOG_ZERO, WordModel
-from rescorer.lm.ngram import NgramModel
+from rescorer.lm.packed import Ngrams
 from rescorer.speech import DecoderTokens
 from rescorer.support.arrays import Array, Floats
 from rescorer.text.token_keys import token_keys, word_keys
@@ -44,7 +44,7 @@ class FusionGuide:
         model: WordModel,
         tokens: DecoderTokens,
         language: str,
-        general: NgramModel | None = None,
+        general: Ngrams | None = None,
     ) -> None:
         """`general` has the words of the model, or of the one under its phrases."""
         self.tokens, self.lexicon, self.general = tokens, Lexicon.of(model), general

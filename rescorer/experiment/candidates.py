@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from rescorer.engine.fusion import FusionWeights
 from rescorer.experiment.components import Components
 from rescorer.lattice import Costs
-from rescorer.system.columns import NEURAL, NGRAM, PER_WORD, PLACE, Column, available, model_columns
+from rescorer.system.columns import NGRAM, PER_WORD, PLACE, Column, available, model_columns
 from rescorer.system.combination import MIXTURE, Combination
 
 _WORD_COST = 7.2  # of a word whose columns have their usual values
@@ -34,13 +34,14 @@ def list_candidates(
     components: Components,
     has_recordings: bool,
     models: Sequence[str],
-    has_neural: bool,
+    neural: Sequence[Column],
     keeps_first_pass: bool = False,
     ranked: Costs | None = None,
     search: Mapping[str, float] | None = None,
     fusion: FusionWeights | None = None,
 ) -> list[Candidate]:
-    """Each adds some columns to the last. `models` are the names of the added ones.
+    """Each adds some columns to the last. `models` are the names of the added ones, and `neural`
+    the columns of a neural model.
 
     `keeps_first_pass` is for a system with no general text, which cannot replace that model.
     `ranked` is the kind of costs, where lists have an order that their costs do not give.
@@ -51,7 +52,7 @@ def list_candidates(
     lacking = {"domains": not has_domains, "recordings": not has_recordings}
     columns = [column for column, _ in available(len(general.classes), components.trained)]
     columns += [c for i, name in enumerate(models, 1) for c in model_columns(i, name, len(models))]
-    columns = [c for c in columns + [NEURAL] * has_neural if not any(map(lacking.get, c.needs))]
+    columns = [c for c in (*columns, *neural) if not any(map(lacking.get, c.needs))]
 
     def start(used: Sequence[Column]) -> Combination:
         weights = {

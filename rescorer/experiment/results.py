@@ -113,6 +113,7 @@ def _write_report(path: Path, outcome: AutoResult, choice: Choice, pipeline: Pip
 
     system = outcome.system
     tuned = choice.chosen.dev is not None
+    adapted = ", fine-tuned" if system.adapter and system.adapter.changes else ""
     details = {
         "Methods": "Each line with a + adds to the one before: "
         + "; ".join(t.name for t in choice.trials[1:]),
@@ -128,7 +129,7 @@ def _write_report(path: Path, outcome: AutoResult, choice: Choice, pipeline: Pip
         **({"Recogniser": system.recognizer} if system.recognizer else {}),
         **({"Fusion": listed(system.fusion)} if system.fusion else {}),
         "Domains": str(len(system.domains)),
-        **({"Neural model": system.neural} if system.neural else {}),
+        **({"Neural model": system.neural + adapted} if system.neural else {}),
     }
     report = Report(
         outcome.test, pipeline.references, pipeline.normalize, pipeline.recordings, outcome.methods,

@@ -19,11 +19,13 @@ from rescorer.run.pipeline import Pipeline
 from rescorer.support import progress
 from rescorer.support.fingerprints import fingerprint
 from rescorer.support.parallel import ordered_map
+from rescorer.system.columns import NEURAL_MIXED
 from rescorer.system.combination import Combination
 
 FOLDS = 4
 DEFAULT_SHARPNESS = 0.7
 _SHARPNESSES = (0.5, 0.7, 1.0)  # that MBR is tried with
+_BESIDE_NEURAL = (0.35, *_SHARPNESSES)  # tuning then raises the LM weight, which sharpens too
 _MBR_BEAM = 8.0
 
 
@@ -121,9 +123,10 @@ class Selection:
             None,
             folds,
         )
+        sharpnesses = _BESIDE_NEURAL if NEURAL_MIXED.name in folds[0].mixture else _SHARPNESSES
         options = [plain] + [
             replace(plain, mbr=True, weights=replace(self.weights, sharpness=sharpness))
-            for sharpness in ((DEFAULT_SHARPNESS,) if quick else _SHARPNESSES)
+            for sharpness in ((DEFAULT_SHARPNESS,) if quick else sharpnesses)
             if self.tries_mbr
         ]
         counted = ordered_map(self._with_held_out_errors, options, self.jobs)

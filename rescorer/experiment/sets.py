@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import chain
 
-from rescorer.engine.search import has_choice
+from rescorer.engine.search import best_path, has_choice
 from rescorer.engine.weights import Grid, Weights
 from rescorer.evaluate.result import summarize
 from rescorer.experiment.candidates import FIRST_PASS, first_pass_combination
@@ -52,16 +52,18 @@ class Contents:
     ids: Sequence[str]
     has_choice: bool  # whether any utterance has two paths
     has_ranks: bool  # whether any list is out of the order of its scores
+    words: int  # about how many were spoken
 
     @classmethod
     def of(cls, utterances: UtteranceSet) -> "Contents":
-        ids, choice, ranks = [], False, False
+        ids, choice, ranks, words = [], False, False, 0
         for _, item in progress.track(utterances.numbered(), "Reading", utterances.size):
             ids.append(item.key)
             if isinstance(item, Lattice):
                 choice = choice or has_choice(item) or item.payload.is_searchable
                 ranks = ranks or RANK in item.extras
-        return cls(ids, choice, ranks)
+                words += len(item.words_of(best_path(item, Weights(1))))
+        return cls(ids, choice, ranks, words)
 
     def warnings(self, name: str, utt2domain: Mapping[str, str]) -> list[str]:
         """`name` is dev or test."""

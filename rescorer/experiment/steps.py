@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,10 +12,8 @@ from rescorer.files.input import Input
 from rescorer.files.output import write_lines
 from rescorer.formats.models.detect import write_model
 from rescorer.formats.models.native import read_native
-from rescorer.lm.base import WholeSentenceModel
 from rescorer.lm.storable import storable
 from rescorer.support.errors import RescorerError, log
-from rescorer.support.fingerprints import fingerprint
 
 T = TypeVar("T")
 
@@ -29,7 +27,7 @@ class _Step:
 
 
 def _read_step(path: Path) -> Any:
-    return read_native(Input(path), _Step).value
+    return read_native(Input(path), _Step, is_lazy=False).value
 
 
 class Steps:
@@ -66,24 +64,3 @@ class Steps:
 
     def remove(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
-
-
-class RememberedScores(WholeSentenceModel):
-    """A sentence model whose answers are kept as steps: they take longer than all else."""
-
-    is_contextual = True
-
-    def __init__(
-        self, model: Any, name: str, steps: Steps, earlier: Sequence[Sequence[str]] = ()
-    ) -> None:
-        self.model, self.name, self.steps, self.earlier = model, name, steps, earlier
-
-    def for_utterance(self, earlier: Sequence[Sequence[str]]) -> "RememberedScores":
-        return RememberedScores(self.model, self.name, self.steps, earlier)
-
-    def score_sentences(self, sentences: Sequence[Sequence[str]]) -> list[float]:
-        def score() -> list[float]:
-            model = self.model.for_utterance(self.earlier)
-            return [float(value) for value in model.score_sentences(sentences)]
-
-        return self.steps.value(fingerprint(self.name, self.earlier, sentences), score)

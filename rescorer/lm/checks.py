@@ -1,6 +1,7 @@
 """Checks what a model answers, and names the model in whatever goes wrong."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,18 @@ def check_costs(costs: Array) -> None:
     """For built-in models, whose files are opened without reading every number."""
     if len(costs) and not -_HUGE < costs.min() <= costs.max() < _HUGE:
         raise usage_error("A model gave an impossible score, so it is damaged. Make it again.")
+
+
+@contextmanager
+def damage_explained() -> Iterator[None]:
+    """For the same models, where a part is put together only when it is first used."""
+    try:
+        yield
+    except RescorerError:
+        raise
+    except (ValueError, TypeError) as error:
+        detail = str(error).partition("\n")[0]
+        raise usage_error(f"A model is damaged ({detail}). Make it again.") from None
 
 
 def checked_log_probs(values: Any, count: int) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rescorer import _core
 from rescorer.lm.base import IMPOSSIBLE, LOG_ZERO, WordModel
-from rescorer.lm.storable import STORED_AS, storable
+from rescorer.lm.storable import CHECKED_ON_USE, STORED_AS, storable
 from rescorer.lm.trie import Trie
 from rescorer.support.arrays import Array, Floats, Ints, Longs
 from rescorer.text.corpus import Corpus
@@ -31,16 +31,19 @@ class NgramModel(WordModel):
 
     vocabulary: Vocabulary
     trie: Trie = field(repr=False)
-    log_probs: Floats = field(repr=False, metadata={STORED_AS: "log_prob"})
-    backoff: Floats = field(repr=False)
+    log_probs: Floats = field(repr=False, metadata={STORED_AS: "log_prob", CHECKED_ON_USE: True})
+    backoff: Floats = field(repr=False, metadata={CHECKED_ON_USE: True})
 
     def __post_init__(self) -> None:
         if len(self.vocabulary) != self.trie.num_words:
             raise ValueError("the vocabulary and the unigrams differ in number")
+        if not self.log_probs.shape == self.backoff.shape == (self.trie.size,):
+            raise ValueError("the sizes of the n-gram tables disagree")
         self.order: int = self.trie.order
-        self.native: _core.BackoffModel = _core.BackoffModel(
-            self.trie.native, self.log_probs, self.backoff
-        )
+
+    @cached_property
+    def native(self) -> _core.BackoffModel:
+        return _core.BackoffModel(self.trie.native, self.log_probs, self.backoff)
 
     @classmethod
     def from_ngrams(

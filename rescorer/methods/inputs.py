@@ -92,14 +92,10 @@ class TextOrModel:
 
     @cached_property
     def text(self) -> Corpus:
-        if not self.is_text:
-            cause = "this is a model, and the method needs text here"
-            remedy = f"Give text as {self.option}; mdi and interpolate take a model on either side"
-            raise input_error(self.name, None, cause, remedy)
         if isinstance(self.given, Corpus) and self.is_prepared:
             return self.given
         data, first = self._data, self._data.backgrounds[0]
-        text = self._read_text().folded(data.case, data.language)
+        text = self.as_read()
         if self is first:
             scheme, known = data.normalize or "none", lambda: shares_in(data.symbols or ())
             return prepared(text, self.name, scheme, data.language, data.case, known)
@@ -117,7 +113,12 @@ class TextOrModel:
     def shares(self) -> dict[str, float]:
         return shares_of_text(self.text) if self.is_text else self._loaded.word_shares()
 
-    def _read_text(self) -> Corpus:
+    def as_read(self) -> Corpus:
+        """The text in its own style, but for `--case`."""
+        if not self.is_text:
+            cause = "this is a model, and the method needs text here"
+            remedy = f"Give text as {self.option}; mdi and interpolate take a model on either side"
+            raise input_error(self.name, None, cause, remedy)
         data = self._data
         if isinstance(self.given, Corpus):
             text = self.given
@@ -133,7 +134,7 @@ class TextOrModel:
             text = read_corpus(self.inputs, ids=data.has_ids(self), columns=data.columns)
         if not text.num_words:
             raise input_error(self.name, None, "there are no words", "Give at least one sentence")
-        return text
+        return text.folded(data.case, data.language)
 
     @cached_property
     def _loaded(self) -> Any:

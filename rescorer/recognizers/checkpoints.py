@@ -1,14 +1,12 @@
 """Loads a recogniser from a folder or the hub. No code is taken from either."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from rescorer.recognizers.speedups import pack_linear_layers
-from rescorer.support.errors import RescorerError, import_extra, usage_error
+from rescorer.support.errors import import_extra, usage_error
 from rescorer.support.fingerprints import fingerprint
-from rescorer.support.neural import best_device, brief
+from rescorer.support.neural import best_device, loading
 
 _REMEDY = (
     "Give Whisper or a CTC model, such as openai/whisper-base or facebook/wav2vec2-base-960h, by "
@@ -39,7 +37,7 @@ def load_checkpoint(name: str) -> Checkpoint:
     torch, transformers = import_extra("torch", "neural"), import_extra("transformers", "neural")
     import_extra("soundfile", "neural")
     name = full_name(name)
-    with _loading(name, transformers):
+    with loading(f"--recognizer {name}", _REMEDY):
         config = transformers.AutoConfig.from_pretrained(name, trust_remote_code=False)
         architecture = (config.architectures or [config.model_type])[0]
         is_whisper = config.model_type == "whisper" and "Classification" not in architecture
@@ -62,22 +60,3 @@ def load_checkpoint(name: str) -> Checkpoint:
     network = network.to(best_device(), torch.float32).eval().requires_grad_(False)
     pack_linear_layers(network)
     return Checkpoint(name, is_whisper, network, features, tokenizer)
-
-
-@contextmanager
-def _loading(name: str, transformers: Any) -> Iterator[None]:
-    """The library's report on the weights is replaced by our own check."""
-    logging = transformers.logging
-    verbosity = logging.get_verbosity()
-    logging.set_verbosity_error()
-    if not os.isatty(2):
-        logging.disable_progress_bar()
-    try:
-        yield
-    except RescorerError:
-        raise
-    except Exception as error:  # the hub, the file formats and the architectures each have theirs
-        cause = f"--recognizer {name} cannot be loaded ({brief(error)})"
-        raise usage_error(f"{cause}. {_REMEDY}.") from error
-    finally:
-        logging.set_verbosity(verbosity)

@@ -1,6 +1,5 @@
 """Whisper on one window of audio. transformers runs the network and the beam search."""
 
-import inspect
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ from rescorer.recognizers.steps import Step
 from rescorer.speech import DecoderTokens
 from rescorer.support.arrays import Floats
 from rescorer.support.errors import usage_error
+from rescorer.support.neural import cache_keyword
 from rescorer.text.languages import base_of
 
 _MULTILINGUAL_TOKENS = 51865
@@ -95,14 +95,13 @@ class Whisper:
             fusions, self.tokens.end, len(self._prompt), self._suppressed,
             are_logits=self.width == 1, bars_repeats=own is not None and own.loops,
         )  # fmt: skip
-        is_renamed = "cache" in inspect.signature(self._network.forward).parameters
         prompts = self._tensor([self._prompt] * len(fusions))
         # Whisper's own `generate` would return only the best hypothesis, many times over.
         rows = GenerationMixin.generate(
             self._network, generation_config=config, logits_processor=LogitsProcessorList([step]),
             encoder_outputs=BaseModelOutput(encoded.expand(len(fusions), -1, -1)),
             decoder_input_ids=prompts, attention_mask=prompts >= 0,
-            **{"cache" if is_renamed else "past_key_values": shared_cache()},
+            **{cache_keyword(self._network): shared_cache()},
         )  # fmt: skip
         by_search = rows[:, len(self._prompt) :].view(len(fusions), self.width, -1).tolist()
         return [list(filter(None, map(step.hypothesis, found))) for found in by_search]

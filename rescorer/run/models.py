@@ -41,7 +41,9 @@ def resolve_model(
     if isinstance(model, BaseModel):
         return model
     if is_model_name(model) and model.startswith("hf:"):
-        return load_neural_named(model, case)
+        from rescorer.lm.neural.model import load_neural
+
+        return load_neural(model.removeprefix("hf:"), case)
     if is_path(model) and os.path.isfile(os.path.join(model, "system")):  # `auto`'s folder
         model = os.path.join(model, "system")
     if isinstance(model, Input) or (is_path(model) and not is_model_name(model)):
@@ -106,8 +108,8 @@ class Models(NamedTuple):
     beam_width: int | None = None
     fused_at: Weights | None = None  # where a dev run searched with Whisper
 
-    def load(self, table: SymbolTable | None = None, neural: BaseModel | None = None) -> Rescoring:
-        """`table` is the lattices'. `neural` stands in for the model that a system names."""
+    def load(self, table: SymbolTable | None = None, neural: Any = None) -> Rescoring:
+        """`table` is the lattices'. `neural` stands in for a system's own `NeuralColumns`."""
         old = resolve_old_model(self.old_lm, table, self.encoding)
         model: Any = resolve_model(self.lm, None, table, self.encoding, self.case)
         search = {"blank_penalty": self.blank_penalty, "width": self.beam_width}
@@ -116,7 +118,9 @@ class Models(NamedTuple):
             from rescorer.system.rescorer import SystemRescorer
 
             if neural is None and model.neural is not None:
-                neural = load_neural_named(model.neural, self.case)
+                from rescorer.system.neural.columns import NeuralColumns
+
+                neural = NeuralColumns.of(model, self.case)
             return SystemRescorer(
                 model, old, self.case, self.domain, neural, self.oov_penalty, self.pieces, search
             )
@@ -128,9 +132,3 @@ class Models(NamedTuple):
             model, old, self.case, self.oov_penalty, self.paths, self.language, self.pieces, search,
             self.fused_at,
         )  # fmt: skip
-
-
-def load_neural_named(name: str, case: str) -> BaseModel:
-    from rescorer.lm.neural.model import load_neural
-
-    return load_neural(name.removeprefix("hf:"), case)

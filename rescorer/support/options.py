@@ -152,6 +152,7 @@ OPTIONS = {
     "weights": Option(
         "W,W,...", "One for each --background, then one for each --domain. Default: tuned."
     ),
+    "minutes": Option("X", "The most time to spend on fine-tuning.", bounds=(0, 1e6)),
     # Writing
     "output": Option("MODEL", "The suffix chooses: .arpa[.gz], .fst, .carpa, else rescorer's own."),
     "to": Option("FORMAT", "The output's format. Default: by its suffix, else the input's."),

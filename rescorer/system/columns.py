@@ -13,8 +13,10 @@ from rescorer.lm.ngram import NgramModel
 from rescorer.lm.smoothing import estimate
 from rescorer.support.arrays import Array, Ints
 from rescorer.system.combination import MIXTURE
+from rescorer.system.documents import Documents
+from rescorer.system.histories import distinct_rows
 from rescorer.system.parts import Domain, score_rows
-from rescorer.system.recording import Documents, ExpectedCounts
+from rescorer.system.recording import ExpectedCounts
 from rescorer.text.corpus import Corpus
 from rescorer.text.vocabulary import END, START, UNKNOWN
 
@@ -34,16 +36,27 @@ class Rows(dict[str, Array]):
         self.unigram = np.log(general.unigram[self.word])
         self.prior = domain.unigram[self.word].astype(np.float64)
         self.log_prior = np.log(self.prior)
+        self._last: dict[int, tuple[Ints, Ints]] = {}
+
+    def last(self, count: int) -> tuple[Ints, Ints | slice]:
+        """The distinct runs of the rows' last words, and which of them each row ends in."""
+        if count >= self.ngrams.shape[1] or not len(self.ngrams):
+            return self.ngrams, slice(None)
+        if count not in self._last:
+            self._last[count] = distinct_rows(self.ngrams[:, -count:])
+        return self._last[count]
 
     def ngram(self, text: Domain, order: int = 0) -> Array:
-        scores = score_rows(text.ngrams, self.ngrams[:, -order:])
+        ngrams, which = self.last(order or text.ngrams.order)
+        scores = score_rows(text.ngrams, ngrams)[which]
         return scores + (self.word == UNKNOWN) * text.ngrams.unknown_offset
 
     def class_ngram(self, text: Domain, i: int) -> Array:
         """The word's share of its class is always the domain's: that is what finds names."""
-        classes = self.general.classes[i].class_of[self.ngrams]
-        mass = np.log(self.domain.class_masses[i][classes[:, -1]])
-        return score_rows(text.classes[i].ngrams, classes) + self.log_prior - mass
+        ngrams, which = self.last(text.classes[i].ngrams.order)
+        classes = self.general.classes[i].class_of.take(ngrams)
+        mass = self.domain.log_class_masses[i].take(classes[:, -1])
+        return score_rows(text.classes[i].ngrams, classes)[which] + self.log_prior - mass[which]
 
 
 @dataclass(frozen=True)
@@ -74,17 +87,26 @@ def _train_documents(corpus: Corpus, quick: bool) -> Documents | None:
 
 
 def _cache(r: Rows, _: None) -> Array:
-    return np.log(r.counts.bigram(r.ngrams[:, -2], r.word, r.prior) if r.counts else r.prior)
+    if not r.counts:
+        return r.log_prior
+    pairs, which = r.last(2)
+    prior = r.domain.unigram[pairs[:, 1]].astype(np.float64)
+    return np.log(r.counts.bigram(pairs[:, 0], pairs[:, 1], prior))[which]
 
 
 def _recording_ratio(r: Rows, _: None) -> Array:
-    return np.log(
-        (r.counts.unigram(r.word, r.prior, _RECORDING_PRIOR) if r.counts else r.prior) / r.prior
-    )
+    if not r.counts:
+        return 0 * r.prior
+    words, which = r.last(1)
+    prior = r.domain.unigram[words[:, 0]].astype(np.float64)
+    return np.log(r.counts.unigram(words[:, 0], prior, _RECORDING_PRIOR) / prior)[which]
 
 
 def _retrieved_ratio(r: Rows, documents: Documents) -> Array:
-    return documents.log_ratio(r.counts, r.word, r.general.unigram) if r.counts else 0 * r.prior
+    if not r.counts:
+        return 0 * r.prior
+    words, which = r.last(1)
+    return documents.log_ratio(r.counts, words[:, 0], r.general.unigram)[which]
 
 
 NGRAM = "n-gram"
@@ -124,9 +146,17 @@ COLUMNS = [
     Column("retrieved ratio", _RECORDING, 1.0, _retrieved_ratio, needs=("recordings",),
            train=_train_documents),
 ]  # fmt: skip
-NEURAL = Column("neural", "+ neural model", 0.5)
+_NEURAL = "+ neural model"
+NEURAL = Column("neural", _NEURAL, 0.5)
+# Only where the network scores word by word.
+NEURAL_MIXED = Column("neural mixed", _NEURAL, 1.5, mixed=True)
+NEURAL_DOUBT = Column("neural doubt", _NEURAL, -0.3)
 # Only for lists that are not in order of score. The weights are from tuning on Whisper's.
 PLACE, PER_WORD = Column("rank", NGRAM, 6.0), Column("score per word", NGRAM, 5.0)
+
+
+def neural_columns(by_words: bool) -> list[Column]:
+    return [NEURAL, NEURAL_MIXED, NEURAL_DOUBT] if by_words else [NEURAL]
 
 
 def model_columns(number: int, name: str = "", models: int = 1) -> tuple[Column, Column]:

@@ -8,7 +8,7 @@ import numpy as np
 from rescorer import _core
 from rescorer.lm.base import WordModel
 from rescorer.lm.boosted import Boosted
-from rescorer.lm.ngram import NgramModel
+from rescorer.lm.packed import Ngrams
 from rescorer.support.arrays import Array, Floats, Longs
 from rescorer.system.model import System
 
@@ -19,7 +19,7 @@ _DOMAIN_SHARE = 0.5
 class _Interpolated(WordModel):
     """Two n-gram models over one vocabulary, mixed in the core. Merging would copy both."""
 
-    def __init__(self, general: NgramModel, domain: NgramModel) -> None:
+    def __init__(self, general: Ngrams, domain: Ngrams) -> None:
         self._general, self._domain, self.vocabulary = general, domain, general.vocabulary
         self.native: _core.NativeModel = _core.Interpolation(
             general.native, domain.native, _DOMAIN_SHARE

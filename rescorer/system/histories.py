@@ -7,7 +7,7 @@ from rescorer.engine.binding import SKIP
 from rescorer.engine.expand import expand
 from rescorer.engine.weights import Weights
 from rescorer.lattice import Lattice
-from rescorer.support.arrays import Ints
+from rescorer.support.arrays import Floats, Ints, Longs, Mask
 from rescorer.text.vocabulary import START
 
 
@@ -31,20 +31,38 @@ def split_by_history(
             labels[step.arc_map],
         )
         merged = step.approximate
-    # Index −1 is the start of the sentence, which is its own predecessor.
-    into = np.full(lattice.num_states, -1, np.int64)
-    into[lattice.target] = np.arange(lattice.num_arcs)
+    excess = None
     if merged:  # the best path into a state speaks for the others
         excess = _core.best_path_excess(lattice.first_arc, lattice.target, weights.costs(lattice))
-        order = np.argsort(-excess, kind="stable")
-        into[lattice.target[order]] = order
-    previous, labels = np.append(into[lattice.source], -1), np.append(labels, np.int32(START))
-    while (silent := labels[previous] == SKIP).any():
-        previous[silent] = previous[previous[silent]]
+    previous = words_before(lattice, labels != SKIP, excess)
+    labels = np.append(labels, np.int32(START))
     rows, arcs = np.empty((lattice.num_arcs, length + 1), np.int32), np.arange(lattice.num_arcs)
     for column in range(length, -1, -1):
         rows[:, column], arcs = labels[arcs], previous[arcs]
     return lattice, rows, merged
+
+
+def words_before(lattice: Lattice, is_spoken: Mask, excess: Floats | None) -> Longs:
+    """For each arc, the last spoken one before it: on the path of least `excess`, or else on any.
+
+    Index −1 is the start of the sentence, which is its own predecessor.
+    """
+    return _neighbours(lattice.source, lattice.target, is_spoken, excess)
+
+
+def words_after(lattice: Lattice, is_spoken: Mask, excess: Floats) -> Longs:
+    """The same, towards the end."""
+    return _neighbours(lattice.target, lattice.source, is_spoken, excess)
+
+
+def _neighbours(near: Ints, far: Ints, is_spoken: Mask, excess: Floats | None) -> Longs:
+    order = np.arange(len(near)) if excess is None else np.argsort(-excess, kind="stable")
+    arriving = np.full(max(near.max(), far.max()) + 1, -1, np.int64)
+    arriving[far[order]] = order
+    found, is_silent = np.append(arriving[near], -1), np.append(~is_spoken, False)
+    while (silent := is_silent[found]).any():
+        found[silent] = found[found[silent]]
+    return found
 
 
 def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:

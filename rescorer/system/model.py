@@ -10,15 +10,17 @@ import numpy as np
 from rescorer.lm.base import BaseModel, WordModel
 from rescorer.lm.boosted import Boosted
 from rescorer.lm.grammar import Grammar
-from rescorer.lm.ngram import NgramModel
+from rescorer.lm.neural.adapter import AdaptedNeural
+from rescorer.lm.packed import Ngrams, PackedNgrams
 from rescorer.lm.storable import OPTIONAL, storable
 from rescorer.support.arrays import Array, Doubles, Ints
 from rescorer.support.errors import usage_error
-from rescorer.system.columns import NEURAL, PER_WORD, PLACE, Rows, available, model_columns
+from rescorer.system.columns import PER_WORD, PLACE, Rows, available, model_columns, neural_columns
 from rescorer.system.combination import MIXTURE, Combination
+from rescorer.system.documents import Documents
 from rescorer.system.input_kinds import DESCRIPTIONS, kind_shown_by
 from rescorer.system.parts import HISTORY, Domain
-from rescorer.system.recording import Documents, ExpectedCounts
+from rescorer.system.recording import ExpectedCounts
 from rescorer.text.corpus import Corpus
 from rescorer.text.style import Style
 from rescorer.text.vocabulary import Vocabulary
@@ -38,7 +40,7 @@ class System(BaseModel):
 
     general: Domain  # of all the text
     domains: Mapping[str, Domain]
-    distant: NgramModel | None  # of each word after the word two before it
+    distant: Ngrams | None  # of each word after the word two before it
     documents: Documents | None
     guide: Combination  # untuned; it decides which paths are kept, and which a neural model sees
     guide_lmwt: float
@@ -50,7 +52,7 @@ class System(BaseModel):
     first_pass: Sequence[float] = (10.0, 0.0)  # the LM weight and penalty for its posteriors
     old: Grammar | str | None = None  # --old-lm
     neural: str | None = None
-    paths: int = 30  # that the neural model scores
+    paths: int = 30  # sets the work that the neural model does
     utt2doc: Mapping[str, str] = field(default_factory=dict, repr=False)
     utt2domain: Mapping[str, str] = field(default_factory=dict, repr=False)
     models: Sequence[WordModel] = field(default=(), repr=False, metadata={OPTIONAL: True})  # --lm
@@ -67,11 +69,15 @@ class System(BaseModel):
     # For audio: the recogniser's name and, for Whisper, the fusion's tuned weights.
     recognizer: str = field(default="", metadata={OPTIONAL: True})
     fusion: Mapping[str, float] = field(default_factory=dict, metadata={OPTIONAL: True})
+    # The neural model as it was fine-tuned, and whether it scores words or whole sentences.
+    adapter: AdaptedNeural | None = field(default=None, repr=False, metadata={OPTIONAL: True})
+    by_words: bool = field(default=False, metadata={OPTIONAL: True})
 
     def __post_init__(self) -> None:
         self.vocabulary: Vocabulary = self.general.ngrams.vocabulary
         self.written = Style.from_saved(self.style) if self.style else None
-        shapes = {(len(d.unigram), len(d.classes)) for d in (self.general, *self.domains.values())}
+        texts = self.general, *self.domains.values()
+        shapes = {(len(text.ngrams.vocabulary), len(text.classes)) for text in texts}
         others = {len(self.distant.vocabulary) if self.distant else len(self.vocabulary)}
         others.add(len(self.documents.first) - 1 if self.documents else len(self.vocabulary))
         if len(shapes) > 1 or others != {len(self.vocabulary)}:
@@ -79,13 +85,15 @@ class System(BaseModel):
         own = {name: getattr(self, held) for name, held in OWN_FIELDS.items()}
         trained = {name: part for name, part in (own | {**self.parts}).items() if part is not None}
         self._available = list(available(len(self.general.classes), trained))
-        self.columns(np.ones((1, HISTORY + 1), np.int32), None, None)  # fails on a damaged part
+        # This fails on a damaged part. A row would make a packed one read its arrays.
+        rows = 0 if isinstance(self.general.ngrams, PackedNgrams) else 1
+        self.columns(np.ones((rows, HISTORY + 1), np.int32), None, None)
         added = [c for i, _ in enumerate(self.models, 1) for c in model_columns(i)]
         known = {"words", *(c.name for c in (*added, *(c for c, _ in self._available)))} - {MIXTURE}
         self.has_ranks = PLACE.name in self.guide.linear
         known |= {PLACE.name, PER_WORD.name} if self.has_ranks else set()
-        # The guide picks the paths for the neural model, so it comes before that column.
-        later = known if self.neural is None else {*known, NEURAL.name}
+        # The guide picks the paths for the neural model, so it comes before its columns.
+        later = known | {c.name for c in neural_columns(self.by_words) if self.neural is not None}
         for weights, columns in ((self.guide, known), (self.combination, later)):
             used = {*weights.mixture, *(weights.linear.keys() - {MIXTURE})}
             if MIXTURE not in weights.linear or not used <= columns:

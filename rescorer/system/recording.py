@@ -1,18 +1,14 @@
 """What a recording's other utterances say about the next word."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from rescorer.lm.storable import storable
-from rescorer.support.arrays import Array, Doubles, Floats, Ints, Longs, ranges, starts_of
-from rescorer.text.corpus import Corpus
-from rescorer.text.vocabulary import END
+from rescorer.support.arrays import Array, Doubles, Ints, Longs
 
 _WORD = (1 << 32) - 1
-_RETRIEVED_SHARE = 0.03  # of the background's documents
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +36,7 @@ class ExpectedCounts:
     """Expected counts of bigrams in a recogniser's output."""
 
     bigrams: Tally
+    whole: "ExpectedCounts | None" = None  # that these are most of
 
     @classmethod
     def of(cls, previous: Array, word: Array, counts: Array) -> "ExpectedCounts":
@@ -54,7 +51,7 @@ class ExpectedCounts:
         """An utterance must not vote for its own errors."""
         counts = self.bigrams.counts.copy()
         counts[np.searchsorted(self.bigrams.keys, part.bigrams.keys)] -= part.bigrams.counts
-        return ExpectedCounts(Tally(self.bigrams.keys[counts > 1e-6], counts[counts > 1e-6]))
+        return ExpectedCounts(Tally(self.bigrams.keys[counts > 1e-6], counts[counts > 1e-6]), self)
 
     @cached_property
     def words(self) -> Tally:
@@ -69,65 +66,3 @@ class ExpectedCounts:
         histories = Tally.of(self.bigrams.keys >> 32, self.bigrams.counts)
         pairs = self.bigrams[previous.astype(np.int64) << 32 | word]
         return (pairs + 3 * self.unigram(word, prior, 100)) / (histories[previous] + 3)
-
-
-@storable("documents")
-@dataclass(eq=False)
-class Documents:
-    """How often each word occurs in each document of the background, grouped by word."""
-
-    first: Longs = field(repr=False)  # the entries of word w are first[w]:first[w + 1]
-    document: Ints = field(repr=False)
-    count: Floats = field(repr=False)
-
-    def __post_init__(self) -> None:
-        sound = self.first[0] == 0 and self.first[-1] == len(self.document) == len(self.count)
-        if (
-            not sound
-            or np.diff(self.first).min() < 0
-            or not 0 <= self.document.min() <= self.document.max() < len(self.count)
-        ):
-            raise ValueError("the document counts do not fit together")
-
-    @classmethod
-    def of(cls, corpus: Corpus) -> "Documents":
-        document = np.repeat(corpus.document, np.diff(corpus.starts))
-        keys, count = np.unique(corpus.tokens.astype(np.int64) << 32 | document, return_counts=True)
-        first = starts_of(np.bincount(keys >> 32, minlength=len(corpus.vocabulary)))
-        return cls(first, (keys & _WORD).astype(np.int32), count.astype(np.float32))
-
-    @cached_property
-    def _lengths(self) -> Doubles:
-        return np.bincount(self.document, self.count).astype(np.float64, copy=False)
-
-    def _entries(self, words: Array) -> tuple[Longs, Longs]:
-        """The entries of those words that are in under a fifth of the documents, and their word."""
-        spread = self.first[words + 1] - self.first[words]
-        spread[(spread > len(self._lengths) / 5) | (words <= END)] = 0
-        return ranges(self.first[words], spread), np.repeat(np.arange(len(words)), spread)
-
-    def log_ratio(self, counts: ExpectedCounts, word: Ints, prior: Array) -> Doubles:
-        """How much likelier than by `prior` each word is in the documents most like `counts`."""
-        query = counts.words
-        entries, which = self._entries(query.keys)
-        if not len(entries):
-            return np.zeros(len(word))
-        document, lengths = self.document[entries], self._lengths
-        # The likelihood of the query under each document's unigram, smoothed with the prior.
-        excess = self.count[entries] / (4 * (lengths[document] + 200) * prior[query.keys][which])
-        similarity = np.bincount(
-            document, np.log1p(query.counts)[which] * np.log1p(excess), len(lengths)
-        )
-        chosen = np.zeros(len(lengths), bool)
-        chosen[
-            np.argsort(-similarity, kind="stable")[: int(_RETRIEVED_SHARE * len(lengths)) + 1]
-        ] = True
-
-        distinct, inverse = np.unique(word, return_inverse=True)
-        entries, which = self._entries(distinct)
-        found = np.bincount(
-            which, self.count[entries] * chosen[self.document[entries]], len(distinct)
-        )
-        expected = lengths[chosen].sum() * prior[distinct]
-        ratio = np.log((found + 2) / (expected + 2))
-        return np.where(np.bincount(which, minlength=len(distinct)) > 0, ratio, 0)[inverse]

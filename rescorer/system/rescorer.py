@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,24 +19,24 @@ from rescorer.engine.rescoring import (
     view_of,
 )
 from rescorer.engine.search import best_path, posteriors, prune
-from rescorer.engine.viewing import Viewer
+from rescorer.engine.viewing import Viewed, Viewer
 from rescorer.engine.weights import Weights
 from rescorer.lattice import RANK, SEARCHED, Failure, Lattice, LatticeError
-from rescorer.lm.checks import ModelError, checked_sentence_scores
-from rescorer.support.arrays import Array, Floats
+from rescorer.lm.checks import ModelError
+from rescorer.support.arrays import Array, Ints
 from rescorer.support.errors import log, usage_error
 from rescorer.support.parallel import ordered_map
-from rescorer.system.columns import NEURAL, model_columns
+from rescorer.system.columns import model_columns
 from rescorer.system.combination import MIXTURE
 from rescorer.system.fusion import SystemFusion
 from rescorer.system.histories import distinct_rows, split_by_history
 from rescorer.system.input_kinds import DESCRIPTIONS, kind_of
 from rescorer.system.model import System
+from rescorer.system.neural.columns import NeuralColumns
 from rescorer.system.parts import HISTORY
 from rescorer.system.posteriors import SystemSearch, SystemSettings
 from rescorer.system.ranks import rank_columns
 from rescorer.system.recording import ExpectedCounts
-from rescorer.system.sentence_scores import spread_sentence_scores
 from rescorer.text.case import in_known_case
 from rescorer.text.pieces import Marks
 from rescorer.text.style import is_written
@@ -49,7 +48,7 @@ _SECONDS = 30
 _BEAM = 10.0  # under the guide's weights
 _LEAST_POSTERIOR = 1e-3
 _LARGEST_SCORE = 20.0  # of an added model, or of its ratio: a boost has no bound, nor has a refusal
-_EARLIER = 8  # utterances that a neural model is offered as context
+_EARLIER = 8  # utterances that an added model is offered as context
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,8 @@ class _Utterance:
 
     counts: ExpectedCounts
     recording: str
-    earlier: Sequence[Sequence[str]]
+    said: Sequence[Sequence[str]]  # the words of all the recording's utterances
+    number: int  # among those
 
 
 class SystemRescorer(Rescoring):
@@ -74,7 +74,7 @@ class SystemRescorer(Rescoring):
         old: OldModel,
         case: str = "auto",
         domains: Mapping[str, str] | str | None = None,
-        neural: Any = None,
+        neural: NeuralColumns | None = None,
         oov_penalty: float = 0.0,
         pieces: Marks = (),
         search: Mapping[str, Any] | None = None,
@@ -132,7 +132,7 @@ class SystemRescorer(Rescoring):
         for key, own, words in ordered_map(count, lattices, jobs):
             recording = recordings[key]
             earlier = said.setdefault(recording, [])
-            self._utterances[key] = _Utterance(own, recording, earlier[-_EARLIER:])
+            self._utterances[key] = _Utterance(own, recording, earlier, len(earlier))
             counts.setdefault(recording, []).append(own)
             earlier.append(words)
         self._recordings |= {
@@ -167,11 +167,11 @@ class SystemRescorer(Rescoring):
     def _context(
         self, lattice: Lattice, earlier: Sequence[Sequence[str]]
     ) -> tuple[str | None, ExpectedCounts | None, Sequence[Sequence[str]]]:
-        """The utterance's domain, its recording's other utterances, and the last few of those."""
+        """The utterance's domain, its recording's other utterances, and the earlier ones' words."""
         system, others, whole = self.model, None, None
         if seen := self._utterances.get(lattice.key):
             whole = self._recordings[seen.recording]
-            others, earlier = whole.without(seen.counts), seen.earlier
+            others, earlier = whole.without(seen.counts), seen.said[: seen.number]
         elif earlier:
             index = system.vocabulary.index
             words = [
@@ -192,7 +192,7 @@ class SystemRescorer(Rescoring):
                 ]
             )
             name = system.likeliest_domain(whole)
-        return name if name in system.domains else None, others, earlier[-_EARLIER:]
+        return name if name in system.domains else None, others, earlier
 
     def with_columns(self, lattice: Lattice, earlier: Sequence[Sequence[str]] = ()) -> Rescored:
         """The likely paths, with every score as an extra column, and the guide's graph costs."""
@@ -245,24 +245,38 @@ class SystemRescorer(Rescoring):
 
         weights = Weights(system.guide_lmwt)
         kept = guided if guided.is_list else prune(guided, weights, _BEAM, room * _KEPT_ARCS)
-        kept = viewed.restore(kept)
         columns: dict[str, Any] = dict(kept.extras)
         row, previous = columns.pop("row"), columns.pop("previous")
         columns |= {label: column[row] for label, column in table.items()}
-        if self.neural is not None:
-            score = partial(self._score_sentences, lattice.key, earlier)
-            known = system.guide.mixed(columns)
-            columns[NEURAL.name] = spread_sentence_scores(
-                kept, previous, weights.costs(kept), known, system.paths, score
-            )
+        kept = replace(kept, extras=columns)
+        neural = self._neural_columns(kept, viewed, weights, previous, earlier)
         return Rescored(
-            replace(kept, extras=columns),
+            viewed.restore(replace(kept, extras=columns | neural)),
             merged or is_cut or removed.approximate or narrowed is not lattice,
             int(np.count_nonzero(counted)),
             int(np.count_nonzero(binding.unknown[counted])),
             removed.unexplained,
             None if heard is lattice else lattice,
         )
+
+    def _neural_columns(
+        self,
+        lattice: Lattice,
+        viewed: Viewed,
+        weights: Weights,
+        previous: Ints,
+        earlier: Sequence[Sequence[str]],
+    ) -> dict[str, Array]:
+        if self.neural is None:
+            return {}
+        known = self.model.guide.mixed(lattice.extras)
+        try:
+            if self.model.by_words:
+                return self.neural.by_words(lattice, weights, known, earlier, self.viewer.context)
+            spelt = viewed.restore(lattice)
+            return self.neural.by_sentences(spelt, weights, known, previous, earlier)
+        except ModelError as error:
+            raise explain_model_error(lattice.key, error) from error
 
     def _warn_of_kind(self, lattice: Lattice) -> None:
         tuned, given = self.model.input_kind, kind_of(lattice.costs)
@@ -301,7 +315,7 @@ class SystemRescorer(Rescoring):
         approximate = False
         for number, put_on in enumerate(self._added, 1):
             marked = replace(lattice, extras={**lattice.extras, "graph": lattice.graph})
-            result = put_on(marked, self._first_pass, earlier)
+            result = put_on(marked, self._first_pass, earlier[-_EARLIER:])
             extras = dict(result.lattice.extras)
             graph = extras.pop("graph")
             score = np.minimum(graph - result.lattice.graph, np.float32(_LARGEST_SCORE))
@@ -309,14 +323,6 @@ class SystemRescorer(Rescoring):
             lattice = replace(result.lattice, graph=graph, extras=extras)
             approximate |= result.approximate
         return lattice, approximate
-
-    def _score_sentences(
-        self, key: str, earlier: Sequence[Sequence[str]], sentences: Sequence[Sequence[str]]
-    ) -> Floats:
-        try:
-            return checked_sentence_scores(self.neural.for_utterance(earlier), sentences)
-        except ModelError as error:
-            raise explain_model_error(key, error) from error
 
     def __call__(
         self, lattice: Lattice, weights: Weights, earlier: Sequence[Sequence[str]] = ()

@@ -1,11 +1,13 @@
 """Upper and lower case."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 
 from rescorer.support.errors import log
 from rescorer.text.languages import has_dotless_i
 
 SINGLE = ("lower", "upper")
+_MARKER = re.compile(r"<[^\s<>]+>|\[[^\s\[\]]+\]|\{[^\s{}]+\}|(?<!\S)(?:[!%]|\+\+)\w\S*")
 
 
 def fold_case(text: str, case: str | None, language: str = "en") -> str:
@@ -97,6 +99,17 @@ def in_known_case(word: str, known: Callable[[str], bool]) -> str:
 
 def true_cased(text: str, choose: Callable[[Sequence[str]], str]) -> str:
     """Text in a single case, as a writer would have it. `choose` picks of a word's two forms."""
-    if not (text.isupper() or text.islower()):
+    if not is_in_one_case(text):
         return text
-    return capitalized(" ".join(choose((w, w.capitalize())) for w in text.lower().split(" ")))
+    return capitalized(" ".join(usually_cased(word, choose) for word in text.split(" ")))
+
+
+def is_in_one_case(text: str) -> bool:
+    """Markers such as <unk>, [NOISE] and !SIL have a case of their own, so they do not count."""
+    words = _MARKER.sub("", text)
+    deciding = words if has_case(words) else text
+    return deciding.isupper() or deciding.islower()
+
+
+def usually_cased(word: str, choose: Callable[[Sequence[str]], str]) -> str:
+    return choose((word.lower(), word.capitalize()))

@@ -1,18 +1,13 @@
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
+from support import neural
+from support.neural import HEADS, SMALL, network, plain
 
 import rescorer
 from rescorer.lm.neural.model import NeuralModel
 
-torch = pytest.importorskip("torch")
-transformers = pytest.importorskip("transformers")
-tokenizers = pytest.importorskip("tokenizers")
-
-DEMO = Path(rescorer.__file__).parent / "demo_data"
-TOKENS = 1100  # more than one block of the output layer
 SENTENCES = [
     text.split()
     for text in (
@@ -24,31 +19,11 @@ SENTENCES = [
         "a queen lays eggs",
     )
 ]
-SMALL = {"vocab_size": TOKENS, "hidden_size": 16, "num_hidden_layers": 2, "initializer_range": 0.3}
-HEADS = {**SMALL, "num_attention_heads": 2, "intermediate_size": 32}
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def tokenizer():
-    pieces = tokenizers.ByteLevelBPETokenizer()
-    lines = [*(DEMO / "domain.txt").read_text().splitlines(), *["so I went to London"] * 99]
-    pieces.train_from_iterator(lines, TOKENS, 1, show_progress=False, special_tokens=["<end>"])
-    return transformers.PreTrainedTokenizerFast(
-        tokenizer_object=tokenizers.Tokenizer.from_str(pieces.to_str()), eos_token="<end>"
-    )
-
-
-def network(kind="gpt2", **sizes):
-    torch.manual_seed(0)
-    sizes = sizes or {**SMALL, "num_attention_heads": 2, "max_position_embeddings": 64}
-    config = transformers.AutoConfig.for_model(kind, bos_token_id=0, eos_token_id=0, **sizes)
-    return transformers.AutoModelForCausalLM.from_config(config).eval()
-
-
-def plain(module, context, row):
-    with torch.inference_mode():
-        log_probs = module(torch.tensor([context + row])).logits[0].log_softmax(-1)
-    return sum(float(log_probs[len(context) + i - 1, token]) for i, token in enumerate(row))
+    return neural.tokenizer()
 
 
 @pytest.mark.parametrize(

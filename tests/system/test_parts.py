@@ -18,8 +18,8 @@ from rescorer.lm.classes import cluster_words
 from rescorer.lm.counts import count_ngrams
 from rescorer.system.combination import Combination
 from rescorer.system.histories import distinct_rows, split_by_history
+from rescorer.system.neural.sentence_scores import spread_sentence_scores
 from rescorer.system.recording import ExpectedCounts
-from rescorer.system.sentence_scores import spread_sentence_scores
 from rescorer.text.corpus import Corpus
 from rescorer.text.normalizer import Normalizer
 from rescorer.text.vocabulary import Vocabulary

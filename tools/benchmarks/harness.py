@@ -32,6 +32,7 @@ class Run:
     seconds: float
     megabytes: float  # the peak of the largest single process
     out: str  # of the last stage
+    cpu_seconds: float = 0.0  # of a single command, on all cores
 
     @property
     def json(self) -> Any:
@@ -60,7 +61,8 @@ def execute(command: Command) -> Run:
             err.seek(max(err.tell() - 2000, 0))
             raise JobError(f"{quote(*words)}\n{err.read().decode(errors='replace')}")
         out.seek(0)
-        return Run(seconds, usage.ru_maxrss * 1024 / 1e6, out.read().decode(errors="replace"))
+        printed, busy = out.read().decode(errors="replace"), usage.ru_utime + usage.ru_stime
+        return Run(seconds, usage.ru_maxrss * 1024 / 1e6, printed, busy)
 
 
 @dataclass(frozen=True)

@@ -147,11 +147,14 @@ def edit_json_line(rng: Random, data: bytes) -> bytes:
 
 
 def edit_saved_model(rng: Random, data: bytes) -> bytes:
-    """Changes the description or an array, and keeps the lengths that would give it away."""
+    """Changes the description or an array, and keeps the lengths that would give it away. The
+    result is of version 1, which has no checksums, so that the change reaches what lies behind."""
     try:
         magic, version, length = _SAVED_PREFIX.unpack_from(data)
         end = _SAVED_PREFIX.size + length
-        text, arrays = data[_SAVED_PREFIX.size : end], data[end + -end % 64 :]
+        text = re.sub(rb', "crc32": \d+', b"", data[_SAVED_PREFIX.size : end])
+        end += 4 * (version > 1)
+        arrays = data[end + -end % 64 :]
         if rng.random() < 0.5:
             for _ in range(8):  # the padding takes most of the room
                 changed = set_binary_number(rng, arrays, 4)
@@ -164,7 +167,7 @@ def edit_saved_model(rng: Random, data: bytes) -> bytes:
             text = json.dumps(description).encode()
     except (ValueError, LookupError, TypeError, struct.error):
         return flip_bit(rng, data)
-    head = _SAVED_PREFIX.pack(magic, version, len(text)) + text
+    head = _SAVED_PREFIX.pack(magic, 1, len(text)) + text
     return head + bytes(-len(head) % 64) + arrays
 
 

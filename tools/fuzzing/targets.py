@@ -44,9 +44,9 @@ from rescorer.run.decoding import Decoding
 from rescorer.run.models import Models
 from rescorer.run.weights_from import at_chosen_point
 from rescorer.system.combination import MIXTURE, Combination
+from rescorer.system.documents import Documents
 from rescorer.system.model import System
 from rescorer.system.parts import Domain, WordClasses
-from rescorer.system.recording import Documents
 from rescorer.text.normalizer import Normalizer
 from rescorer.text.pieces import join_transcripts
 from rescorer.text.preparation import prepared

@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from random import Random
 from typing import Any
@@ -25,6 +24,7 @@ from rescorer.formats.source import open_source
 from rescorer.formats.symbols import read_symbols
 from rescorer.lattice import Lattice, LatticeError
 from rescorer.lm.grammar import Grammar
+from rescorer.lm.neural.adapter import AdaptedNeural
 from rescorer.lm.ngram import NgramModel
 from rescorer.lm.perplexity import perplexity
 from rescorer.run.inputs import Reading
@@ -92,9 +92,10 @@ class Workbench:
 
     def use_model(self, model: Any, rng: Random) -> None:
         lattice, choice = self.lattices[0], rng.random()
+        if isinstance(model, AdaptedNeural) or (model.is_system and model.neural is not None):
+            return  # a damaged name must not send us looking for a neural model
         if model.is_system:
-            # A damaged name must not send us looking for a neural model.
-            system: Any = Models(replace(model, neural=None), None if model.old else "graph").load()
+            system: Any = Models(model, None if model.old else "graph").load()
             system.collect_counts(self.lattices, {"u": "r", "v": "r"}, 1)
             if model.labels:
                 lattice = Reading().one(np.eye(len(model.labels))[::-1], "u", [model])

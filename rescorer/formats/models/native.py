@@ -13,6 +13,7 @@ from typing import IO, Any, Union, get_args, get_origin
 import numpy as np
 
 from rescorer.files.input import Input
+from rescorer.formats.models.checksums import Checksums, checksum
 from rescorer.lm.base import BaseModel
 from rescorer.lm.storable import KINDS, OPTIONAL, stored_fields
 from rescorer.support.arrays import Array, Doubles, Floats, Ints, Longs
@@ -21,8 +22,9 @@ from rescorer.support.plugins import modules_in
 from rescorer.text.vocabulary import UNKNOWN_SPELLINGS, Vocabulary, decode, encode
 
 NATIVE_MAGIC = b"\x89rescorer\r\n\x1a"
-VERSION = 1
+VERSION = 2
 _PREFIX = struct.Struct("<12sIQ")  # magic, version, length of the description
+_CHECKSUM = struct.Struct("<I")  # of all before it; from version 2 on
 _ALIGNMENT = 64
 _DTYPES = ("|b1", "|u1", "<i2", "<i4", "<i8", "<f2", "<f4", "<f8")
 _ARRAY_KINDS: dict[object, str] = {Ints: "iu", Longs: "iu", Floats: "f", Doubles: "f"}
@@ -77,6 +79,7 @@ class _Packer:
                 "dtype": value.dtype.str,
                 "shape": value.shape,
                 "offset": offset,
+                "crc32": checksum(self.arrays[-1]),
             }
         if isinstance(value, Vocabulary):
             lines = self.pack(np.frombuffer(value.to_lines(), np.uint8))
@@ -93,7 +96,7 @@ class _Packer:
             name: self.pack(content)
             for name, field in stored_fields(type(value)).items()
             for content in [getattr(value, field.name)]
-            if not field.metadata.get(OPTIONAL) or content
+            if not field.metadata.get(OPTIONAL) or isinstance(content, np.ndarray) or content
         }
         return {"kind": kind, "fields": fields}
 
@@ -103,29 +106,43 @@ def write_native(model: object, stream: IO[bytes]) -> None:
     packer.pack(model)
     description = json.dumps({"objects": packer.objects, "bytes": packer.size}).encode()
     head = _PREFIX.pack(NATIVE_MAGIC, VERSION, len(description)) + description
+    head += _CHECKSUM.pack(checksum(head))
     stream.write(head.ljust(_aligned(len(head)), b"\0"))
     for array in packer.arrays:
         stream.write(array.reshape(-1).view(np.uint8).data)
         stream.write(bytes(_aligned(array.nbytes) - array.nbytes))
 
 
-def read_native(file: Input, wanted: type = BaseModel) -> Any:
-    """Parts such as topics are stored too, so the last object must be checked to be `wanted`."""
+def read_native(file: Input, wanted: type = BaseModel, is_lazy: bool = True) -> Any:
+    """Parts such as topics are stored too, so the last object must be checked to be `wanted`.
+
+    Unless it `is_lazy`, all checksums are compared at once.
+    """
     data = _map(file)
     try:
         _, version, length = _PREFIX.unpack_from(data)
         if version > VERSION:
             cause = f"the file has format version {version}, and this release reads up to {VERSION}"
             raise file.error(None, cause, "Upgrade rescorer")
-        description = json.loads(data[_PREFIX.size : _PREFIX.size + length])
-        body = memoryview(data)[_aligned(_PREFIX.size + length) :]
+        end = _PREFIX.size + length
+        text = data[_PREFIX.size : end]
+        if version != 1 or b'"crc32":' in text:  # the version may be the damaged byte
+            if _CHECKSUM.unpack_from(data, end)[0] != checksum(data[:end]):
+                raise ValueError("its description fails its checksum")
+            end += _CHECKSUM.size
+        description = json.loads(text)
+        body = memoryview(data)[_aligned(end) :]
         if len(body) != description["bytes"]:
             raise ValueError(
                 f"it should hold {description['bytes']} bytes of arrays, not {len(body)}"
             )
         objects: list[Any] = []
+        checksums = Checksums(file, is_lazy)
         for entry in description["objects"]:
-            objects.append(_build(entry, objects, body))
+            objects.append(_build(entry, objects, body, checksums))
+            if version != 1 and entry["kind"] == "array":
+                checksums.expect(objects[-1], entry["crc32"], _aligned(end) + entry["offset"])
+        checksums.finish()
         if type(objects[-1]) not in KINDS.values() or not isinstance(objects[-1], wanted):
             raise ValueError("it holds no model")
         return objects[-1]
@@ -154,7 +171,9 @@ def _map(file: Input) -> bytes | mmap.mmap:
     return file.read()
 
 
-def _build(entry: dict[str, Any], earlier: list[Any], body: memoryview) -> Any:
+def _build(
+    entry: dict[str, Any], earlier: list[Any], body: memoryview, checksums: Checksums
+) -> Any:
     def unpack(value: Any) -> Any:
         if isinstance(value, list):
             return [unpack(item) for item in value]
@@ -174,6 +193,7 @@ def _build(entry: dict[str, Any], earlier: list[Any], body: memoryview) -> Any:
         count = int(np.prod(entry["shape"], dtype=object))
         return np.frombuffer(body, dtype, count, entry["offset"]).reshape(entry["shape"])
     if kind == "vocabulary":
+        checksums.check(unpack(entry["lines"]))
         lines = unpack(entry["lines"]).tobytes()
         unknown, *boundaries = decode(lines[:20]).split("\n")[:3]
         if unknown not in UNKNOWN_SPELLINGS or boundaries != ["<s>", "</s>"]:
@@ -192,7 +212,7 @@ def _build(entry: dict[str, Any], earlier: list[Any], body: memoryview) -> Any:
         fields[known[name].name] = content = unpack(value)
         if not _fits(content, known[name].type):
             raise ValueError(f"the {name} of its {kind} is of the wrong type")
-    return KINDS[kind](**fields)
+    return checksums.build(KINDS[kind], fields)
 
 
 def _fits(value: Any, wanted: Any) -> bool:

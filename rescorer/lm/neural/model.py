@@ -1,43 +1,26 @@
 """Hugging Face causal language models, as models of whole sentences."""
 
 import copy
-import os
 import threading
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
 from rescorer.lm.base import WholeSentenceModel
+from rescorer.lm.neural.checkpoints import open_checkpoint, start_token
 from rescorer.lm.neural.network import Network
 from rescorer.support import limits
 from rescorer.support.arrays import Doubles
-from rescorer.support.errors import import_extra, usage_error
-from rescorer.support.neural import best_device, brief
+from rescorer.support.errors import usage_error
 from rescorer.text import punctuation
-from rescorer.text.case import fold_case, true_cased
+from rescorer.text.case import capitalized, fold_case, true_cased, usually_cased
 from rescorer.text.vocabulary import encode
 
 CONTEXT_TOKENS = limits.Limit("CONTEXT_TOKENS", 128)
-_FULL_NAMES = {"distilgpt2": "distilbert/distilgpt2", "gpt2": "openai-community/gpt2"}
 
 
 def load_neural(name: str, case: str = "auto") -> "NeuralModel":
-    """From a folder or the hub. No code is taken from either."""
-    torch, transformers = import_extra("torch", "neural"), import_extra("transformers", "neural")
-    location = name if os.path.isdir(name) else _FULL_NAMES.get(name, name)
-    if not os.isatty(2):
-        transformers.logging.disable_progress_bar()
-    try:
-        tokenizer = transformers.AutoTokenizer.from_pretrained(location, trust_remote_code=False)
-        network = transformers.AutoModelForCausalLM.from_pretrained(
-            location, trust_remote_code=False
-        )
-    except Exception as error:  # the hub, the file formats and the architectures each have theirs
-        raise usage_error(
-            f"hf:{name} cannot be loaded ({brief(error)}). Give the name of "
-            "a causal language model on the Hugging Face hub, or a folder from save_pretrained."
-        ) from error
-    return NeuralModel(network.to(best_device(), torch.float32), tokenizer, f"hf:{name}", case)
+    return NeuralModel(*open_checkpoint(name), f"hf:{name}", case)
 
 
 class NeuralModel(WholeSentenceModel):
@@ -47,17 +30,16 @@ class NeuralModel(WholeSentenceModel):
 
     def __init__(self, network: Any, tokenizer: Any, name: str, case: str = "auto") -> None:
         self.name, self.case, self.tokenizer = name, case, tokenizer
-        marks = tokenizer.bos_token_id, tokenizer.eos_token_id, network.config.bos_token_id
-        self._begin: Any = next((mark for mark in marks if mark is not None), None)
-        self._lock = threading.Lock()  # neither tokenizers nor networks promise to be re-entrant
+        self.begin: Any = start_token(tokenizer, network.config)
+        self.lock = threading.Lock()  # neither tokenizers nor networks promise to be re-entrant
         self._earlier: Sequence[Sequence[str]] = ()
         self._usual_spelling = lru_cache(1 << 17)(self._choose_spelling)
-        if self._begin is None or not all(self._tokenize(["a"])):
+        if self.begin is None or not all(self.tokenize(["a"])):
             raise usage_error(
                 f"{name} has no usable tokenizer. Save one with it that has a start or end token."
             )
         # A tokenizer that starts each text with a space must not be given another.
-        self._gap = "" if len(self._tokenize([" a"])[0]) > len(self._tokenize(["a"])[0]) else " "
+        self.gap = "" if len(self.tokenize([" a"])[0]) > len(self.tokenize(["a"])[0]) else " "
         self.network = Network(network, name)
 
     def for_utterance(self, earlier: Sequence[Sequence[str]]) -> "NeuralModel":
@@ -66,16 +48,16 @@ class NeuralModel(WholeSentenceModel):
         return conditioned
 
     def score_sentences(self, sentences: Sequence[Sequence[str]]) -> Doubles:
-        with self._lock:
+        with self.lock:
             return self.network.score(*self.tokens(sentences))
 
     def _log_prob(self, words: Sequence[str], ends: bool) -> float:
         """What the word, or the closing full stop, adds to the log probability of the text."""
-        with self._lock:
+        with self.lock:
             after = self.write(words, closed=ends)
             before = self.write(words if ends else words[:-1], closed=False)
             scores = self.network.score(
-                [self._begin], self._tokenize([after, before][: 1 + bool(before)])
+                [self.begin], self.tokenize([after, before][: 1 + bool(before)])
             )
         return float(scores[0] - scores[1:].sum())
 
@@ -89,10 +71,10 @@ class NeuralModel(WholeSentenceModel):
                 break
             recent.append(self.write(utterance))
             words += len(utterance)
-        context = self._tokenize([" ".join(reversed(recent))])[0][-room:] if recent else []
-        gap = self._gap if context else ""
-        rows = self._tokenize([gap + self.write(sentence) for sentence in sentences])
-        return [self._begin, *context], rows
+        context = self.tokenize([" ".join(reversed(recent))])[0][-room:] if recent else []
+        gap = self.gap if context else ""
+        rows = self.tokenize([gap + self.write(sentence) for sentence in sentences])
+        return [self.begin, *context], rows
 
     def write(self, words: Sequence[str], closed: bool = True) -> str:
         """The words as the model's training text would have them."""
@@ -102,14 +84,22 @@ class NeuralModel(WholeSentenceModel):
         text = fold_case(text, self.case)
         return punctuation.closed(text) if closed else text
 
+    def write_word(self, word: str, is_recased: bool, is_first: bool) -> str:
+        """As `write` has it, in a sentence that `is_recased` for being all in one case."""
+        text = encode(word).decode(errors="replace")
+        if self.case == "auto" and is_recased:
+            text = usually_cased(text, self._usual_spelling)
+            text = capitalized(text) if is_first else text
+        return fold_case(text, self.case)
+
     def _choose_spelling(self, spellings: Sequence[str]) -> str:
         """Lower case or capitalised. A tokenizer has fewer and earlier tokens for what is usual."""
-        lower, capital = self._tokenize([self._gap + spelling for spelling in spellings])
+        lower, capital = self.tokenize([self.gap + spelling for spelling in spellings])
         if lower[1:] == capital[1:]:
             return spellings[capital < lower]
         return spellings[len(capital) < len(lower)]
 
-    def _tokenize(self, texts: list[str]) -> list[list[int]]:
+    def tokenize(self, texts: list[str]) -> list[list[int]]:
         if not texts:
             return []
         options = {"add_special_tokens": False, "split_special_tokens": True, "verbose": False}

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from rescorer.lm.neural.prefix_tree import PrefixTree, Span, pack, spans_of
-from rescorer.support.arrays import Doubles
+from rescorer.lm.neural.checkpoints import windows
+from rescorer.lm.neural.prefix_tree import PrefixTree, Span, ancestry, pack, spans_of
+from rescorer.support.arrays import Doubles, Mask
 from rescorer.support.errors import log, usage_error
+from rescorer.support.neural import cache_keyword
 
 _PASS_TOKENS = 1024  # bounds the memory of one forward pass
 _CPU_BLOCK = 1024  # tokens of the vocabulary whose logits are made at once, to stay in the cache
-_WINDOWS = ("max_position_embeddings", "sliding_window", "window_size", "attention_chunk_size")
 _PROBE = ((1, 2, 3, 4, 5, 6), (1, 2, 6, 5, 4), (1, 7, 3, 2))
 
 # What the network gave at each place, and the questions: place, next token, sentence.
@@ -27,12 +28,11 @@ class Network:
 
         self.module = module.eval()
         _fuse_activations(module)
-        sizes = [getattr(module.config, attribute, None) for attribute in _WINDOWS]
-        self.window = min([_PASS_TOKENS, *(n for n in sizes if isinstance(n, int) and n > 1)])
+        self.window = min([_PASS_TOKENS, *windows(module.config)])
         self._trims_logits = "logits_to_keep" in inspect.signature(module.forward).parameters
         self.takes_trees = self.splits_output = False
         with torch.inference_mode():
-            first, second = self._forward([[1, 2], [1, 3]], 0)[:, 0]
+            first, second = self.forward([[1, 2], [1, 3]], 0)[:, 0]
         if not torch.allclose(first, second, rtol=1e-4, atol=1e-4):
             raise usage_error(
                 f"{name} sees the words that it is to predict. Give a causal model, like gpt2."
@@ -44,9 +44,9 @@ class Network:
         plain = probe()
         # Some models scale or cap their logits, and some are recurrent or ignore position ids.
         self.splits_output = True
-        self.splits_output = _gives(probe, plain)
+        self.splits_output = gives(probe, plain)
         self.takes_trees = True
-        self.takes_trees = _gives(probe, plain)
+        self.takes_trees = gives(probe, plain)
         if not self.takes_trees:
             log.info("%s takes no tree of prefixes, so hypotheses are scored side by side.", name)
 
@@ -60,17 +60,23 @@ class Network:
         with torch.inference_mode():
             for outputs, questions in trees if self.takes_trees else self._row_passes(spans):
                 place, token, owner = np.array(questions).T
-                log_probs = self._log_probs(outputs, place, token)
+                log_probs = self.log_probs(outputs, place, token)
                 scores += np.bincount(owner, log_probs.cpu().numpy(), len(rows))
         return scores
 
     def _tree_pass(self, tree: PrefixTree) -> _Pass:
-        hidden = np.where(tree.visible(), np.float32(0), np.finfo(np.float32).min)
         skipped = min(node for node, _, _ in tree.questions)
-        outputs = self._forward(
-            [tree.token], skipped, position_ids=[tree.depth], attention_mask=hidden[None, None]
-        )
-        return outputs[0], [(node - skipped, token, owner) for node, token, owner in tree.questions]
+        outputs = self.forward_nodes(tree.token, tree.depth, ancestry(tree.parent), skipped)
+        return outputs, [(node - skipped, token, owner) for node, token, owner in tree.questions]
+
+    def forward_nodes(
+        self, tokens: list[int], positions: list[int], seen: Mask, skipped: int, cache: Any = None
+    ) -> Any:
+        """As `forward`, for nodes that each see only some of the cache and of one another."""
+        hidden = np.where(seen, np.float32(0), np.finfo(np.float32).min)[None, None]
+        return self.forward(
+            [tokens], skipped, cache, position_ids=[positions], attention_mask=hidden
+        )[0]
 
     def _row_passes(self, spans: Sequence[Span]) -> Iterator[_Pass]:
         """Padding comes last, where a causal model cannot see it, so no mask is needed."""
@@ -86,10 +92,13 @@ class Network:
                 for row, span in enumerate(batch)
                 for at in range(span.first, len(span.tokens))
             ]
-            yield self._forward(rows, skipped).flatten(0, 1), questions
+            yield self.forward(rows, skipped).flatten(0, 1), questions
 
-    def _forward(self, tokens: Any, skipped: int, **inputs: Any) -> Any:
-        """From position `skipped` on, the logits, or what the output layer makes them from."""
+    def forward(self, tokens: Any, skipped: int, cache: Any = None, **inputs: Any) -> Any:
+        """From position `skipped` on, the logits, or what the output layer makes them from.
+
+        The tokens follow those of `cache`, and are added to it.
+        """
         import torch
 
         kept = len(tokens[0]) - skipped
@@ -97,12 +106,16 @@ class Network:
             name: torch.as_tensor(values, device=self.module.device)
             for name, values in {"input_ids": tokens, **inputs}.items()
         }
+        options: dict[str, Any] = {"use_cache": cache is not None}
+        if cache is not None:
+            options[cache_keyword(self.module)] = cache
         if self.splits_output:
-            return self.module.base_model(**tensors, use_cache=False)[0][:, -kept:]
-        options = {"logits_to_keep": kept} if self._trims_logits else {}
-        return self.module(**tensors, **options, use_cache=False).logits[:, -kept:]
+            return self.module.base_model(**tensors, **options)[0][:, -kept:]
+        options |= {"logits_to_keep": kept} if self._trims_logits else {}
+        return self.module(**tensors, **options).logits[:, -kept:]
 
-    def _log_probs(self, outputs: Any, place: Any, token: Any) -> Any:
+    def log_probs(self, outputs: Any, place: Any, token: Any) -> Any:
+        """Of each token after the place of the same index among the outputs."""
         import torch
 
         if not self.splits_output:
@@ -124,7 +137,7 @@ class Network:
         return chosen - torch.logsumexp(torch.stack(totals), 0)[place]
 
 
-def _gives(probe: Callable[[], Doubles], expected: Doubles) -> bool:
+def gives(probe: Callable[[], Doubles], expected: Doubles) -> bool:
     try:
         return np.allclose(probe(), expected, rtol=0, atol=5e-4)
     except Exception:  # each architecture objects in its own way

@@ -55,13 +55,14 @@ class PrefixTree:
         asked = zip(path[span.first - 1 :], span.tokens[span.first :], strict=True)
         self.questions += [(node, token, span.owner) for node, token in asked]
 
-    def visible(self) -> Mask:
-        """For each node, itself and its ancestors."""
-        mask = np.eye(len(self.token), dtype=bool)
-        for node, parent in enumerate(self.parent):
-            if parent >= 0:
-                mask[node] |= mask[parent]
-        return mask
+
+def ancestry(parents: Sequence[int]) -> Mask:
+    """For each node, itself and its ancestors."""
+    mask = np.eye(len(parents), dtype=bool)
+    for node, parent in enumerate(parents):
+        if parent >= 0:
+            mask[node] |= mask[parent]
+    return mask
 
 
 def pack(spans: Sequence[Span], max_nodes: int) -> Iterator[PrefixTree]:

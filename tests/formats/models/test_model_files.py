@@ -7,6 +7,7 @@ import re
 import struct
 import subprocess
 import sys
+import zlib
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -14,12 +15,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.brute_force import TABLE, WORDS, Arpa, random_sentences, sentence_cost, write_table
+from support.neural import save_fixed_checkpoint
 from support.programs import call
 
 import rescorer
 from rescorer import RescorerError
+from rescorer.engine.search import list_paths
 from rescorer.engine.weights import Weights
-from rescorer.formats.models.native import stored_kinds, write_native
+from rescorer.formats.models.native import VERSION, stored_kinds, write_native
 from rescorer.lattice import Lattice
 from rescorer.lm.grammar import EMPTY, Grammar
 from rescorer.lm.mixture import Mixture
@@ -163,7 +166,7 @@ def test_code_is_never_saved(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b"\x1a\x01\0\0\0", b"\x1a\x02\0\0\0", "version 2.*Upgrade"),
+        (b"\x1a\x01\0\0\0", b"\x1a\x03\0\0\0", "version 3.*Upgrade"),
         (b'"ngram"', b'"later"', "unknown kind 'later'.*Upgrade"),
         (b'"backoff"', b'"novelty"', "unknown field 'novelty'.*Upgrade"),
         (b"\n<s>\n", b"\n<x>\n", "damaged"),
@@ -181,16 +184,24 @@ def test_the_layout_is_as_the_manual_specifies(tmp_path, model):
     rescorer.save_model(model, tmp_path / "lm")
     data = (tmp_path / "lm").read_bytes()
     magic, version, length = struct.unpack_from("<12sIQ", data)
-    assert (magic, version) == (b"\x89rescorer\r\n\x1a", 1)
+    assert (magic, version) == (b"\x89rescorer\r\n\x1a", 2)
+    assert struct.unpack_from("<I", data, 24 + length) == (zlib.crc32(data[: 24 + length]),)
     objects = json.loads(data[24 : 24 + length])["objects"]
     array = objects[objects[-1]["fields"]["log_prob"]["object"]]
-    offset = (24 + length + 63) // 64 * 64 + array["offset"]
-    assert (np.frombuffer(data, array["dtype"], array["shape"][0], offset) == model.log_probs).all()
+    offset = (28 + length + 63) // 64 * 64 + array["offset"]
+    found = np.frombuffer(data, array["dtype"], array["shape"][0], offset)
+    assert (found == model.log_probs).all() and array["crc32"] == zlib.crc32(found)
 
 
 def saved_scores(path):
     """A model's log10 score of each of `sentences.txt`. For a system, its cost of each, negated."""
     model = rescorer.load_model(path)
+    if model.is_system and model.neural:  # the network is asked only where there is a choice
+        sentences = list(map(str.split, (SAVED / "sentences.txt").read_text().splitlines()))
+        lattice = Lattice.from_hypotheses("u", sentences, [0] * len(sentences), costs="lm")
+        scored = Models(model, "graph").load()(lattice, Weights(1)).lattice
+        costs = {tuple(scored.words_of(p)): scored.graph[p].sum() for p in list_paths(scored)}
+        return [-float(costs[tuple(words)]) for words in sentences]
     if not model.is_system:
         return rescorer.ppl(model, SAVED / "sentences.txt").sentence_scores
     sentences = map(str.split, (SAVED / "sentences.txt").read_text().splitlines())
@@ -203,8 +214,11 @@ def saved_scores(path):
 
 
 @pytest.mark.parametrize("path", sorted(SAVED.glob("*.rescorer")), ids=lambda path: path.stem)
-def test_files_of_version_1_keep_their_scores(path):
+def test_saved_files_of_each_version_keep_their_scores(path, tmp_path, monkeypatch):
     """These files are never written anew. `scores.json` has their scores."""
+    if "neural" in path.stem:
+        monkeypatch.chdir(tmp_path)
+        save_fixed_checkpoint("fixed")
     wanted = json.loads((SAVED / "scores.json").read_text())[path.stem]
     assert saved_scores(path) == pytest.approx(wanted, abs=1e-4)
 
@@ -216,10 +230,27 @@ def test_a_fresh_process_opens_it_and_saves_it_under_the_same_names(path, tmp_pa
         "import rescorer, sys; rescorer.save_model(rescorer.load_model(sys.argv[1]), sys.argv[2])"
     )
     subprocess.run([sys.executable, "-c", code, path, tmp_path / "again"], check=True)
-    assert (tmp_path / "again").read_bytes() == path.read_bytes()
+    again = (tmp_path / "again").read_bytes()
+    assert (again if version_of(path) == VERSION else as_version_1(again)) == path.read_bytes()
 
 
-def test_every_kind_has_a_file_of_version_1():
+def version_of(path):
+    return struct.unpack_from("<I", path.read_bytes(), 12)[0]
+
+
+def as_version_1(data):
+    magic, _, length = struct.unpack_from("<12sIQ", data)
+    text = re.sub(rb', "crc32": \d+', b"", data[24 : 24 + length])
+    head = struct.pack("<12sIQ", magic, 1, len(text)) + text
+    return head + bytes(-len(head) % 64) + data[(28 + length + 63) // 64 * 64 :]
+
+
+def test_every_version_has_a_saved_model_and_a_saved_system():
+    found = {(version_of(p), p.stem.startswith("system")) for p in SAVED.glob("*.rescorer")}
+    assert found == set(product(range(1, VERSION + 1), (False, True)))
+
+
+def test_every_kind_has_a_saved_file():
     """For a new kind: save a tiny model, and put what `saved_scores` gives into scores.json."""
     present = set()
     for path in SAVED.glob("*.rescorer"):

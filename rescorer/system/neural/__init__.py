@@ -1,0 +1,1 @@
+"""How a system puts a neural model on a lattice."""
