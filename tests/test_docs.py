@@ -48,6 +48,8 @@ def test_examples_run(page, tmp_path):
     if "--recognizer" in str(examples(page)):
         pytest.importorskip("transformers")
         speak_demo(tmp_path)
+    if "adapt neural" in str(examples(page)):
+        pytest.importorskip("peft")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     done = subprocess.run(
         [sys.executable, "-c", f"BLOCKS = {examples(page)!r}{DRIVER}"],

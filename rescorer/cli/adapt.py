@@ -74,7 +74,7 @@ class _Methods(click.Group):
 def command() -> None:
     """Adapt a background model or text to your domain.
 
-    If in doubt, take interpolate. Any adapted model can be the background of another method.
+    If in doubt, take interpolate. Any adapted n-gram model can be the background of another method.
 
     \b
     Example:

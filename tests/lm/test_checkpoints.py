@@ -6,6 +6,7 @@ from support.neural import HEADS, libraries, network, plain, saved, tokenizer, t
 
 import rescorer
 from rescorer.lm.neural.checkpoints import start_token, windows
+from rescorer.lm.neural.growing_tree import can_grow
 from rescorer.lm.neural.model import NeuralModel
 
 torch, transformers, tokenizers = libraries()
@@ -41,6 +42,15 @@ def test_a_marker_does_not_decide_the_case(marker):
     )
     assert lower == upper and lower.startswith("So ") and lower.endswith(" we went.")
     assert model.write(["So", marker, "we", "went"]) == f"So {marker} we went."
+
+
+def test_the_shortcuts_are_tried_on_ordinary_tokens():
+    """A chat model's first tokens are special, and so noisy that a sound shortcut would fail."""
+    module = network("llama", **HEADS)
+    asked = []
+    module.model.embed_tokens.register_forward_pre_hook(lambda _, given: asked.append(given[0]))
+    assert can_grow(NeuralModel(module, tokenizer(), "tiny").network)
+    assert min(int(tokens.min()) for tokens in asked[1:]) > 256
 
 
 def test_an_encoder_decoder_is_refused(tmp_path):

@@ -93,12 +93,18 @@ class _Trainer:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "fan_in_fan_out")  # peft sets it right itself
                 peft.inject_adapter_in_model(config, self._network)
-        except ValueError as error:
+            self._layers = {n: m for n, m in self._network.named_modules() if hasattr(m, "lora_A")}
+            self._norms = {n: norm_of(m.base_layer.weight) for n, m in self._layers.items()}
+        except (ValueError, AttributeError) as error:
             raise usage_error(
                 f"{model.name} cannot be fine-tuned ({brief(error)}). Use it as it is."
             ) from error
         self._network.eval()  # dropout only slows so short a run down
-        self._trained = [weight for weight in self._network.parameters() if weight.requires_grad]
+        self._trained = [
+            factor["default"].weight
+            for layer in self._layers.values()
+            for factor in (layer.lora_A, layer.lora_B)
+        ]
         self._means = {weight: weight.detach().clone() for weight in self._trained}
         self._optimizer = torch.optim.Adam(self._trained, _RATE, betas=(0.9, 0.99))
         self.steps = self.tokens = 0
@@ -145,11 +151,11 @@ class _Trainer:
 
     def changes(self) -> dict[str, LowRank]:
         found = {}
-        for name, layer in self._network.named_modules():
-            if hasattr(layer, "lora_A"):
-                down, up = (self._means[f["default"].weight] for f in (layer.lora_A, layer.lora_B))
+        for name, layer in self._layers.items():
+            down, up = (self._means[f["default"].weight] for f in (layer.lora_A, layer.lora_B))
+            if up.any():  # text never reaches the layers for images
                 up = _SCALE * up
                 factors = (down.T, up.T) if layer.fan_in_fan_out else (up, down)
                 left, right = (factor.half().cpu().numpy() for factor in factors)
-                found[f"{name}.weight"] = LowRank(left, right, norm_of(layer.base_layer.weight))
+                found[f"{name}.weight"] = LowRank(left, right, self._norms[name])
         return found

@@ -117,13 +117,14 @@ class GrowingTree:
 def can_grow(network: Network) -> bool:
     """Whether a tree that grows after a context gives the plain scores."""
 
+    one, two, *rows = network.ordinary([(1, 2), (3, 4), (5, 6, 7), (2, 3), (5, 4, 3, 2)])
+
     def grown() -> Doubles:
-        tree = Contexts(network).tree_after(((1, 2), (3, 4)))
-        tree.ask([], [[5, 6, 7]])
-        tree.ask([], [[2, 3]])
+        tree = Contexts(network).tree_after((one, two))
+        tree.ask([], rows[:1])
+        tree.ask([], rows[1:2])
         first = tree.answers()
-        tree.ask([], [[5, 4, 3, 2]])
+        tree.ask([], rows[2:])
         return np.append(first, tree.answers())
 
-    rows = [5, 6, 7], [2, 3], [5, 4, 3, 2]
-    return network.takes_trees and gives(grown, network.score([1, 2, 3, 4], rows))
+    return network.takes_trees and gives(grown, network.score(one + two, rows))

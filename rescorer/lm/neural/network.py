@@ -14,6 +14,7 @@ from rescorer.support.neural import cache_keyword
 
 _PASS_TOKENS = 1024  # bounds the memory of one forward pass
 _CPU_BLOCK = 1024  # tokens of the vocabulary whose logits are made at once, to stay in the cache
+_SPECIAL_TOKENS = 300  # at most, at the start of a vocabulary
 _PROBE = ((1, 2, 3, 4, 5, 6), (1, 2, 6, 5, 4), (1, 7, 3, 2))
 
 # What the network gave at each place, and the questions: place, next token, sentence.
@@ -39,7 +40,8 @@ class Network:
             )
 
         def probe() -> Doubles:
-            return self.score([1], _PROBE)
+            (context,), rows = self.ordinary([[1]]), self.ordinary(_PROBE)
+            return self.score(context, rows)
 
         plain = probe()
         # Some models scale or cap their logits, and some are recurrent or ignore position ids.
@@ -49,6 +51,12 @@ class Network:
         self.takes_trees = gives(probe, plain)
         if not self.takes_trees:
             log.info("%s takes no tree of prefixes, so hypotheses are scored side by side.", name)
+
+    def ordinary(self, rows: Sequence[Sequence[int]]) -> list[tuple[int, ...]]:
+        """Made-up tokens below 8, moved past the special ones. Those were never trained on, and
+        their scores carry ten times the rounding error."""
+        first = min(_SPECIAL_TOKENS, len(self.module.get_input_embeddings().weight) - 8)
+        return [tuple(first + token for token in row) for row in rows]
 
     def score(self, context: Sequence[int], rows: Sequence[Sequence[int]]) -> Doubles:
         """The log probability of each row of tokens after the context."""
@@ -139,7 +147,7 @@ class Network:
 
 def gives(probe: Callable[[], Doubles], expected: Doubles) -> bool:
     try:
-        return np.allclose(probe(), expected, rtol=0, atol=5e-4)
+        return np.allclose(probe(), expected, rtol=2e-5, atol=5e-4)
     except Exception:  # each architecture objects in its own way
         return False
 
