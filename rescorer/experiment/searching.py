@@ -57,7 +57,7 @@ def with_search(
     return replace(
         system, search={name: float(getattr(settings, name)) for name in names},
         first_pass=(settings.lmwt, settings.wip), guide_lmwt=scale, lmwt=scale,
-        labels=heard.labels.names,
+        labels=heard.labels.names, is_wide=system.by_words,
         frame_shift=0.0 if isinstance(heard.frame_shift, Assumed) else heard.frame_shift,
     )  # fmt: skip
 

@@ -2,11 +2,14 @@
 
 import inspect
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from rescorer.support.errors import RescorerError, usage_error
+
+_SETTING_THREADS = threading.Lock()
 
 
 def best_device() -> str:
@@ -15,6 +18,24 @@ def best_device() -> str:
     if torch.backends.mps.is_available():
         return "mps"
     return "cuda" if torch.cuda.is_available() else "cpu"
+
+
+@contextmanager
+def on_one_core() -> Iterator[None]:
+    """Keeps this thread's tensor operations from starting others."""
+    import torch
+
+    with _SETTING_THREADS:
+        usual = torch.get_num_threads()
+        torch.set_num_threads(1)
+        # That also set what new threads start with. Only a call from elsewhere undoes just that.
+        other = threading.Thread(target=torch.set_num_threads, args=(usual,))
+        other.start()
+        other.join()
+    try:
+        yield
+    finally:
+        torch.set_num_threads(usual)
 
 
 @contextmanager

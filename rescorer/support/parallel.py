@@ -3,10 +3,13 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
+from functools import partial
 from typing import TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
+_IS_JOB = ContextVar("is_job", default=False)
 
 
 def count_jobs(jobs: int | None) -> int:
@@ -18,9 +21,22 @@ def count_jobs(jobs: int | None) -> int:
     return os.cpu_count() or 1
 
 
+def is_one_of_jobs() -> bool:
+    """Whether `ordered_map` called this, so that the other cores are not its to use."""
+    return _IS_JOB.get()
+
+
+def _as_job(function: Callable[[T], R], item: T) -> R:
+    token = _IS_JOB.set(True)
+    try:
+        return function(item)
+    finally:
+        _IS_JOB.reset(token)
+
+
 def ordered_map(function: Callable[[T], R], items: Iterable[T], jobs: int | None) -> Iterator[R]:
     """Like `map`, on threads, reading only a few items ahead."""
-    threads = count_jobs(jobs)
+    threads, function = count_jobs(jobs), partial(_as_job, function)
     if threads == 1:
         yield from map(function, items)
         return

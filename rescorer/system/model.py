@@ -72,6 +72,8 @@ class System(BaseModel):
     # The neural model as it was fine-tuned, and whether it scores words or whole sentences.
     adapter: AdaptedNeural | None = field(default=None, repr=False, metadata={OPTIONAL: True})
     by_words: bool = field(default=False, metadata={OPTIONAL: True})
+    # Whether the search over posteriors keeps more paths, as it does for such a model.
+    is_wide: bool = field(default=False, metadata={OPTIONAL: True})
 
     def __post_init__(self) -> None:
         self.vocabulary: Vocabulary = self.general.ngrams.vocabulary

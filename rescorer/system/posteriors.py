@@ -19,7 +19,9 @@ class SystemSettings(Settings):
 
 
 # The columns can overrule the n-grams, so a system gains from more rivals than one model does.
-_WIDE = SystemSettings(width=768, beam=19, label_beam=14, lattice_beam=14)
+_USUAL = SystemSettings(width=768, beam=19, label_beam=14, lattice_beam=14)
+# A neural model finds right words among paths that the n-grams would never choose.
+WIDE = SystemSettings(width=1500, beam=23, label_beam=16, lattice_beam=20)
 
 
 class SystemSearch:
@@ -30,7 +32,7 @@ class SystemSearch:
     ) -> None:
         """`changes` overrule the settings that the system was tuned with; `oov_penalty` adds."""
         self._system, self._case = system, case
-        settings = replace(_WIDE, **{**system.search, **changes})
+        settings = replace(WIDE if system.is_wide else _USUAL, **{**system.search, **changes})
         self.settings = replace(settings, oov_penalty=settings.oov_penalty + oov_penalty)
         self._guides = Guides(self._guide)
 

@@ -34,7 +34,7 @@ from rescorer.system.input_kinds import DESCRIPTIONS, kind_of
 from rescorer.system.model import System
 from rescorer.system.neural.columns import NeuralColumns
 from rescorer.system.parts import HISTORY
-from rescorer.system.posteriors import SystemSearch, SystemSettings
+from rescorer.system.posteriors import WIDE, SystemSearch, SystemSettings
 from rescorer.system.ranks import rank_columns
 from rescorer.system.recording import ExpectedCounts
 from rescorer.text.case import in_known_case
@@ -244,7 +244,8 @@ class SystemRescorer(Rescoring):
         guided = replace(split, graph=graph, extras=carried)
 
         weights = Weights(system.guide_lmwt)
-        kept = guided if guided.is_list else prune(guided, weights, _BEAM, room * _KEPT_ARCS)
+        beam = WIDE.lattice_beam if system.is_wide and lattice.costs == "ctc" else _BEAM
+        kept = guided if guided.is_list else prune(guided, weights, beam, room * _KEPT_ARCS)
         columns: dict[str, Any] = dict(kept.extras)
         row, previous = columns.pop("row"), columns.pop("previous")
         columns |= {label: column[row] for label, column in table.items()}

@@ -4,6 +4,7 @@ import itertools
 import json
 import re
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from unittest.mock import Mock
 
 import pytest
@@ -13,6 +14,7 @@ from support.recipes import DEMO
 import rescorer
 from rescorer.experiment import neural, results
 from rescorer.lm.neural import fine_tuning
+from rescorer.lm.neural.model import load_neural
 from rescorer.lm.neural.network import Network
 
 libraries()
@@ -110,3 +112,24 @@ def test_with_no_name_it_takes_the_default_and_first_says_how_long(
         rf"With {re.escape(base)} the run will take about \d+ min.*up to 0.2", done.err
     )
     assert estimate.start() < done.err.index("Fine-tuning on")
+
+
+def test_each_job_runs_the_network_on_one_core_and_leaves_the_others_theirs(run, base, monkeypatch):
+    torch, *_ = libraries()
+    system = run(neural=base, minutes=0).system
+    usual, real, seen = torch.get_num_threads(), Network.forward_nodes, set()
+
+    def watched(network, tokens, *others):
+        with ThreadPoolExecutor(1) as new:
+            seen.add((torch.get_num_threads(), new.submit(torch.get_num_threads).result()))
+        return real(network, tokens, *others)
+
+    monkeypatch.setattr("rescorer.system.neural.columns.can_grow", lambda _: True)
+    model = load_neural(base)
+    monkeypatch.setattr("rescorer.system.neural.columns.load_neural", lambda *_: model)
+    monkeypatch.setattr(Network, "forward_nodes", watched)
+    rescorer.rescore(LATTICES, lm=system, jobs=1)
+    assert seen == {(1, usual)} and torch.get_num_threads() == usual
+    seen.clear()
+    rescorer.SecondPass(system).decode(LATTICES[0])
+    assert seen == {(usual, usual)}

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.ctc import LETTERS, misheard, saying
+from support.neural import HEADS, network, saved
 
 import rescorer
 
@@ -120,3 +121,17 @@ def test_real_posteriors(shared, tmp_path):
     result = rescorer.rescore(folder / "dev/wav2vec2.npz", lm=model, **given)
     assert round(result.baseline.wer, 2) == 51.22
     assert result.wer < 33.48
+
+
+def test_a_neural_model_gets_more_paths_and_the_saved_system_keeps_them(built, tmp_path):
+    name = saved(tmp_path / "base", network("llama", **HEADS))
+    background = [["the", "kat", "seas", "a", "dog"], ["my", "old", "cook"]] * 5
+    result = run(tmp_path, background=background, neural=name, minutes=0)
+    arrays, _ = misheard(SPOKEN[1::4], 1)
+    assert rescorer.rescore(arrays, lm=tmp_path / "out").hypotheses == result.test.hypotheses
+
+    def arcs(folder):
+        rescorer.rescore(arrays, lm=folder, output=tmp_path / "lattices.txt", to="kaldi-text")
+        return (tmp_path / "lattices.txt").read_text().count("\n")
+
+    assert arcs(tmp_path / "out") > 1.5 * arcs(built[1])

@@ -1,6 +1,7 @@
 """A tree of token prefixes that is asked in rounds. The network computes each node once."""
 
 import copy
+import threading
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from itertools import chain
@@ -10,28 +11,35 @@ import numpy as np
 
 from rescorer.lm.neural.network import Network, gives
 from rescorer.lm.neural.prefix_tree import ancestry
-from rescorer.support.arrays import Doubles
+from rescorer.lm.neural.softmax import SampledSoftmax
+from rescorer.support.arrays import Doubles, Longs
 
 Chunks = tuple[tuple[int, ...], ...]
 _Step = tuple[int, int]  # a node, and a token after it
-_KEPT_CONTEXTS = 8  # threads take utterances a little out of order, and recordings may alternate
+_KEPT_CONTEXTS = 16  # threads take utterances a little out of order, and recordings may alternate
 
 
 class Contexts:
     """The keys and values of what the network reads first. A context that extends a recent one
     costs only its last chunk. Each chunk is one pass, so the numbers are the same either way."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, is_exact: bool = False) -> None:
+        """Unless `is_exact`, the trees sample a large vocabulary."""
         self.network = network
+        layer = network.module.get_output_embeddings()
+        self._samples = not is_exact and network.splits_output and SampledSoftmax.pays(layer)
         self._cache_of = lru_cache(_KEPT_CONTEXTS)(self._read)
+        # A thread waits for one that is reading the same, and does not repeat its work.
+        self._lock_of = lru_cache(_KEPT_CONTEXTS)(lambda _: threading.Lock())
 
     def tree_after(self, chunks: Chunks) -> "GrowingTree":
         """The context's last token is the root."""
-        length = sum(map(len, chunks))
-        return GrowingTree(self.network, partial(self._copy, chunks), length - 1, chunks[-1][-1])
+        read, before = partial(self._copy, chunks), sum(map(len, chunks)) - 1
+        return GrowingTree(self.network, read, before, chunks[-1][-1], self._samples)
 
     def _copy(self, chunks: Chunks) -> Any:
-        return copy.deepcopy(self._cache_of(chunks))
+        with self._lock_of(chunks):
+            return copy.deepcopy(self._cache_of(chunks))
 
     def _read(self, chunks: Chunks) -> Any:
         import torch
@@ -46,11 +54,14 @@ class Contexts:
 
 
 class GrowingTree:
-    def __init__(self, network: Network, read: Callable[[], Any], before: int, root: int) -> None:
+    def __init__(
+        self, network: Network, read: Callable[[], Any], before: int, root: int, samples: bool
+    ) -> None:
         """`read` gives the cache of the `before` tokens before the root, if anything is asked."""
-        self._network, self._read, self._before = network, read, before
+        self._network, self._read, self._before, self._samples = network, read, before, samples
         self.room = network.window - before  # tokens that may follow the root
         self._cache: Any = None
+        self._softmax: SampledSoftmax | None = None
         self._token, self._parent, self._position = [root], [-1], [before]
         self._child: dict[_Step, int] = {}
         self._outputs: list[Any] = []
@@ -92,12 +103,19 @@ class GrowingTree:
             nodes, place = np.unique(node, return_inverse=True)
             with torch.inference_mode():
                 self._compute()
-                log_probs = self._network.log_probs(torch.cat(self._outputs)[nodes], place, token)
+                log_probs = self._log_probs(torch.cat(self._outputs)[nodes], place, token)
             self._known.update(zip(new, log_probs.tolist(), strict=True))
         totals = np.zeros(asked)
         for step, owner in questions:
             totals[owner] += self._known[step]
         return totals
+
+    def _log_probs(self, outputs: Any, place: Longs, token: Longs) -> Any:
+        if not self._samples:
+            return self._network.log_probs(outputs, place, token)
+        layer = self._network.module.get_output_embeddings()
+        self._softmax = self._softmax or SampledSoftmax(layer, outputs)
+        return self._softmax.log_probs(outputs, place, token)
 
     def _compute(self) -> None:
         if not self._computed:
@@ -120,7 +138,7 @@ def can_grow(network: Network) -> bool:
     one, two, *rows = network.ordinary([(1, 2), (3, 4), (5, 6, 7), (2, 3), (5, 4, 3, 2)])
 
     def grown() -> Doubles:
-        tree = Contexts(network).tree_after((one, two))
+        tree = Contexts(network, is_exact=True).tree_after((one, two))
         tree.ask([], rows[:1])
         tree.ask([], rows[1:2])
         first = tree.answers()

@@ -31,7 +31,8 @@ class NeuralModel(WholeSentenceModel):
     def __init__(self, network: Any, tokenizer: Any, name: str, case: str = "auto") -> None:
         self.name, self.case, self.tokenizer = name, case, tokenizer
         self.begin: Any = start_token(tokenizer, network.config)
-        self.lock = threading.Lock()  # neither tokenizers nor networks promise to be re-entrant
+        self.lock = threading.Lock()  # for a caller that takes the GPU, or all the cores
+        self._tokenizing = threading.Lock()  # a tokenizer is not re-entrant
         self._earlier: Sequence[Sequence[str]] = ()
         self._usual_spelling = lru_cache(1 << 17)(self._choose_spelling)
         if self.begin is None or not all(self.tokenize(["a"])):
@@ -103,4 +104,5 @@ class NeuralModel(WholeSentenceModel):
         if not texts:
             return []
         options = {"add_special_tokens": False, "split_special_tokens": True, "verbose": False}
-        return self.tokenizer(texts, **options)["input_ids"]
+        with self._tokenizing:
+            return self.tokenizer(texts, **options)["input_ids"]

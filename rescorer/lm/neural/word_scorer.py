@@ -8,20 +8,21 @@ from itertools import chain
 from rescorer.lm.neural.growing_tree import Chunks, Contexts, GrowingTree
 from rescorer.lm.neural.model import CONTEXT_TOKENS, NeuralModel
 from rescorer.support.arrays import Doubles
+from rescorer.support.neural import on_one_core
+from rescorer.support.parallel import is_one_of_jobs
 from rescorer.text import punctuation
 
 Said = Sequence[Sequence[str]]
 
 
 class WordScorer:
-    """Threads may share it. They take turns."""
+    """Threads may share it."""
 
     def __init__(self, model: NeuralModel) -> None:
         self.model = model
         self._contexts = Contexts(model.network)
         self.tokens_of = lru_cache(1 << 16)(self._tokens_of)
-        with model.lock:
-            bare, closed = model.tokenize(["a", "a."])
+        bare, closed = model.tokenize(["a", "a."])
         self.stop = closed[len(bare) :]
 
     def _tokens_of(self, word: str, is_recased: bool, is_first: bool, has_gap: bool) -> list[int]:
@@ -44,7 +45,10 @@ class WordScorer:
     ) -> Iterator["Questions"]:
         """About the words that follow `lead`, with which the utterance starts."""
         model = self.model
-        with model.lock:
+        # A pass has so few tokens that a core for each utterance is half as fast again as all the
+        # cores for one at a time.
+        has_own_core = is_one_of_jobs() and model.network.module.device.type == "cpu"
+        with on_one_core() if has_own_core else model.lock:
             texts = [
                 *map(model.write, context),
                 *([model.write(lead, closed=False)] if lead else ()),

@@ -2,9 +2,9 @@
 
 First it is asked about the likely trigrams that the n-grams have not settled, each after the best
 path that leads to it. Any other arc takes its score from those that share the most words with it.
-That moves the best path. Then, three times, the network compares the best path with its nearest rivals,
-from where they part until a few words after they have met again. Ridge regression spreads what
-that adds over their words and bigrams, so the lattice keeps all its paths.
+That moves the best path. Then, twice, the network compares the best path with its nearest
+rivals, from where they part until a few words after they have met again. Ridge regression spreads
+what that adds over their words and bigrams, so the lattice keeps all its paths.
 
 The loops here are over questions, each of which costs the network a thousand times as much.
 """
@@ -26,12 +26,12 @@ from rescorer.system.neural.stretches import Ranking, Stretch, stretches_of
 from rescorer.text.case import is_in_one_case
 
 # These were chosen on read English. `paths` divides the first, and multiplies the next two.
-_LEAST_POSTERIOR = 4.5  # of a trigram that is asked about
-_RIVALS = 0.27  # in each round
+_LEAST_POSTERIOR = 3.0  # of a trigram that is asked about
+_RIVALS = 0.37  # in each round
 _TOKENS_A_WORD = 0.4  # at most
-_RIVAL_ROUNDS = 3
+_RIVAL_ROUNDS = 2
 _RIVAL_BEAM = 8.0
-_FOLLOWED = 6  # words after the trigram in which a rival has met the best path again
+_FOLLOWED = 7  # words after the trigram in which a rival has met the best path again
 _TRUST = (0.2, 0.6, 1.0, 1.0)  # in a score, for an arc that shares the word and 0 to 3 before it
 _UNASKED = -0.5  # the usual excess of a word that is too unlikely to ask about
 _NGRAM_SHARE = 0.03  # bounds what the network can take from a word that it has never seen
@@ -56,7 +56,7 @@ def word_scores(
     context: Sequence[Sequence[str]],
 ) -> WordScores:
     """`known` is each arc's log probability under the n-grams. `paths` sets the effort."""
-    # The thresholds are in the language model's nats, of which a CTC lattice's costs are a multiple.
+    # Thresholds are in the language model's nats, of which a CTC lattice's costs are a multiple.
     weights = replace(weights, sharpness=1 / max(weights.scales(lattice)[1], 1))
     costs, scores = weights.costs(lattice), WordScores(*np.zeros((2, len(known)), np.float32))
     is_recased = is_in_one_case(" ".join(lattice.words_of(best_path(lattice, weights))))
