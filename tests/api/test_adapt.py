@@ -25,7 +25,7 @@ def adapt(cli, line):
 
 def test_the_command_line_lists_the_methods_and_no_helper(cli):
     listed = re.findall(r"^  (\S+)  ", cli("adapt", "--help").out.partition("Commands:")[2], re.M)
-    assert " ".join(listed) == "augment boost count-merge interpolate map maxent mdi tmm"
+    assert " ".join(listed) == "augment boost count-merge interpolate map maxent mdi neural tmm"
 
 
 def test_mixes_arpa_files_and_gives_the_gap(cli):
